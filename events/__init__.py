@@ -1,0 +1,1 @@
+"""The PREMIS event, its wire format and the logs that hold it."""

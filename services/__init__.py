@@ -1,0 +1,1 @@
+"""Everything that acts: processors, their tools, and the ways in."""

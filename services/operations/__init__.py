@@ -1,0 +1,1 @@
+"""What people ask of a ledger, the same from the command line and over HTTP."""

@@ -1,0 +1,1 @@
+"""Where bytes are kept: the quarantine zone and the OCFL locations."""
