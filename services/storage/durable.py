@@ -1,0 +1,104 @@
+"""Writes that survive a power cut: temporary name, sync, rename, sync the folder."""
+
+import ctypes
+import fcntl
+import os
+import secrets
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
+from typing import BinaryIO
+
+TEMPORARY_SUFFIX = ".kroniek-partial"
+# Above this many files, one sync of the whole file system costs less than one sync each.
+SYNC_EACH_LIMIT = 200
+
+
+def sync(path: Path | str) -> None:
+    """Flush a file, or the names in a folder, to the medium."""
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        os.fsync(descriptor)
+    finally:
+        os.close(descriptor)
+
+
+def sync_many(paths: Collection[Path | str]) -> None:
+    """Flush files of one file system, and the folders that name them."""
+    if len(paths) > SYNC_EACH_LIMIT and _sync_file_system(next(iter(paths))):
+        return
+    for path in paths:
+        sync(path)
+    for folder in {os.path.dirname(path) or "." for path in paths}:
+        sync(folder)
+
+
+def _sync_file_system(path: Path | str) -> bool:
+    syncfs = getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)
+    if syncfs is None:  # Only Linux has it.
+        return False
+    descriptor = os.open(path, os.O_RDONLY)
+    try:
+        if syncfs(descriptor) != 0:
+            code = ctypes.get_errno()
+            raise OSError(code, os.strerror(code), str(path))
+    finally:
+        os.close(descriptor)
+    return True
+
+
+def make_folder(folder: Path) -> None:
+    """Make a folder and its missing parents, each named durably in the one above."""
+    if folder.is_dir():
+        return
+    make_folder(folder.parent)
+    folder.mkdir(exist_ok=True)
+    sync(folder.parent)
+
+
+def rename(source: Path, target: Path) -> None:
+    """Give a synced file or folder its final name."""
+    make_folder(target.parent)
+    os.replace(source, target)
+    sync(target.parent)
+
+
+@contextmanager
+def writing(target: Path, *, scratch: Path | None = None, mode: int = 0o666) -> Iterator[BinaryIO]:
+    """A file that appears under its name whole or not at all. It is built in `scratch`, or else beside the target."""
+    folder = scratch or target.parent
+    make_folder(folder)
+    temporary = folder / f".{secrets.token_hex(8)}{TEMPORARY_SUFFIX}"
+    try:
+        with open(temporary, "xb", opener=lambda path, flags: os.open(path, flags, mode)) as file:
+            yield file
+            file.flush()
+            os.fsync(file.fileno())
+        rename(temporary, target)
+    finally:
+        temporary.unlink(missing_ok=True)
+
+
+def write(target: Path, content: bytes, *, mode: int = 0o666) -> None:
+    """Replace a small file in one step."""
+    with writing(target, mode=mode) as file:
+        file.write(content)
+
+
+@contextmanager
+def locked(path: Path) -> Iterator[None]:
+    """Keep other threads and processes out. The system lifts the lock when its holder dies."""
+    make_folder(path.parent)
+    while True:
+        with open(path, "ab") as file:
+            fcntl.flock(file, fcntl.LOCK_EX)
+            # The holder before us removed the file, so a lock on that one keeps nobody out.
+            held = False
+            with suppress(FileNotFoundError):
+                held = os.path.samestat(os.fstat(file.fileno()), path.stat())
+            if held:
+                try:
+                    yield
+                finally:
+                    path.unlink(missing_ok=True)
+                return

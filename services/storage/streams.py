@@ -1,0 +1,67 @@
+"""Reading stored bytes: hashing them, checking them on the way, and doing so side by side."""
+
+import hashlib
+import io
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from typing import Any, BinaryIO, TypeVar
+
+from events.errors import Refused
+from services.storage.location import CHUNK_SIZE
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+# Enough turns for the threads to finish together, and few enough that handing them out costs nothing.
+_TURNS_PER_THREAD = 16
+
+
+class Damaged(Refused):
+    """Stored bytes are absent, or are not what the ledger recorded."""
+
+
+def sha512_of(file: BinaryIO) -> str:
+    """Hash a file to its end, and close it."""
+    digest = hashlib.sha512()
+    with file:
+        while chunk := file.read(CHUNK_SIZE):
+            digest.update(chunk)
+    return digest.hexdigest()
+
+
+class _Checking(io.RawIOBase):
+    def __init__(self, file: BinaryIO, expected: str, complaint: str) -> None:
+        self._file = file
+        self._expected = expected
+        self._complaint = complaint
+        self._digest = hashlib.sha512()
+
+    def readable(self) -> bool:
+        return True
+
+    def readinto(self, buffer: Any) -> int:
+        chunk = self._file.read(len(buffer))
+        self._digest.update(chunk)
+        if not chunk and self._digest.hexdigest() != self._expected:
+            raise Damaged(self._complaint)
+        buffer[: len(chunk)] = chunk
+        return len(chunk)
+
+    def close(self) -> None:
+        self._file.close()
+        super().close()
+
+
+def checked(file: BinaryIO, sha512: str, complaint: str) -> BinaryIO:
+    """The same bytes, but the read that meets the end raises Damaged if they had another digest."""
+    return io.BufferedReader(_Checking(file, sha512, complaint))
+
+
+def side_by_side(work: Callable[[Item], Result], items: Sequence[Item], threads: int) -> list[Result]:
+    """The result for each item, in order. After a failure no new turn starts."""
+    if threads < 2 or len(items) < 2:
+        return [work(item) for item in items]
+    size = max(1, len(items) // (threads * _TURNS_PER_THREAD))
+    with ThreadPoolExecutor(threads) as pool:
+        turns = pool.map(lambda start: [work(item) for item in items[start : start + size]], range(0, len(items), size))
+        return [result for turn in turns for result in turn]
