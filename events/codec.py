@@ -1,0 +1,124 @@
+"""Events on the wire: Avro in the Confluent framing (a zero byte, a four-byte schema id, the body)."""
+
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any, TypeVar
+
+import fastavro
+import msgspec
+
+import schemas
+from events.details import detail_types
+from events.errors import EnvironmentFault, Refused
+from events.model import Event
+
+AVRO_FOLDER = schemas.FOLDER / "avro"
+NAMESPACE = "kroniek"
+# Kafka's default limit is 1 MiB for a whole record batch; the rest is room for the key and the headers.
+MESSAGE_LIMIT = 990_000
+PART_BYTES = 300_000
+
+_UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
+T = TypeVar("T")
+
+
+class UnreadableMessage(EnvironmentFault):
+    """The log holds something that is not one of this release's events."""
+
+
+def schema_files() -> dict[int, Path]:
+    return {int(path.name.partition("-")[0]): path for path in sorted(AVRO_FOLDER.glob("*.avsc"))}
+
+
+@cache
+def newest_schema_id() -> int:
+    return max(schema_files())
+
+
+@cache
+def parsed_schema(schema_id: int) -> Any:
+    path = schema_files().get(schema_id)
+    if path is None:
+        raise UnreadableMessage(f"An event has schema {schema_id}, which this release does not know. Upgrade Kroniek.")
+    return fastavro.parse_schema(json.loads(path.read_text()))
+
+
+def storable(value: Any) -> Any:
+    """The value without NUL and lone surrogates, which tools' messages bring and PostgreSQL and Avro refuse."""
+    if isinstance(value, str):
+        return _UNSTORABLE.sub("\ufffd", value)
+    if isinstance(value, dict):
+        return {storable(key): storable(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [storable(item) for item in value]
+    return value
+
+
+def _is_storable(value: object) -> bool:
+    try:
+        return b"\\u0000" not in msgspec.json.encode(value)
+    except UnicodeEncodeError:
+        return False
+
+
+def encode(event: Event) -> bytes:
+    record = msgspec.to_builtins(event, builtin_types=(bytes, datetime))
+    if not _is_storable(event):
+        record = storable(record)
+    if event.detail is not None:
+        record["detail"] = (f"{NAMESPACE}.{type(event.detail).__name__}", record["detail"])
+    schema_id = newest_schema_id()
+    buffer = io.BytesIO()
+    buffer.write(b"\0" + schema_id.to_bytes(4))
+    fastavro.schemaless_writer(buffer, parsed_schema(schema_id), record)
+    if buffer.tell() > MESSAGE_LIMIT:
+        raise Refused(f"A {event.step} event would take {buffer.tell():,} bytes; {MESSAGE_LIMIT:,} is the limit.")
+    return buffer.getvalue()
+
+
+def decode(message: bytes) -> Event:
+    """Read a message of any schema. Fields that an older schema lacks take the defaults of their classes."""
+    if len(message) < 5 or message[0] != 0:
+        raise UnreadableMessage("A message in the log is not a Kroniek event. Run `kroniek verify`.")
+    schema = parsed_schema(int.from_bytes(message[1:5]))
+    try:
+        record: Any = fastavro.schemaless_reader(
+            io.BytesIO(message[5:]), schema, None, return_record_name=True, return_record_name_override=True
+        )
+        detail = record.pop("detail")
+        event = msgspec.convert(record, Event)
+        if detail is not None:
+            kind = detail_types()[detail[0].rpartition(".")[2]]
+            msgspec.structs.force_setattr(event, "detail", msgspec.convert(detail[1], kind))
+        return event
+    except (ValueError, EOFError, LookupError, OverflowError, msgspec.ValidationError) as fault:
+        raise UnreadableMessage(f"An event in the log cannot be read ({fault}). Run `kroniek verify`.") from fault
+
+
+def to_json(event: Event) -> dict[str, Any]:
+    """The event as `events --json` and the API show it."""
+    record: dict[str, Any] = msgspec.to_builtins(event)
+    record["time"] = event.time.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    if event.detail is not None:
+        record["detail"] = {"record": type(event.detail).__name__, **record["detail"]}
+    return record
+
+
+def in_parts(items: Iterable[T]) -> Iterator[tuple[T, ...]]:
+    """Cut a list into parts that each fit in a message, with room to spare."""
+    part: list[T] = []
+    size = 0
+    for item in items:
+        length = len(repr(item).encode())
+        if part and size + length > PART_BYTES:
+            yield tuple(part)
+            part, size = [], 0
+        part.append(item)
+        size += length
+    if part:
+        yield tuple(part)

@@ -1,0 +1,96 @@
+"""The submission agreement between the archive and one producer."""
+
+from collections.abc import Iterable
+from datetime import date
+from fnmatch import fnmatchcase
+from functools import cache
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct, structs
+
+import schemas
+from events.details.structure import Rights
+from events.errors import Refused
+from events.model import Problem
+from events.terms import toml
+from events.terms.policy import Algorithm, LevelName
+from events.terms.profile import Profile
+from events.terms.quality import Quality
+
+DEFAULT = "default"
+Format = Literal["auto", "folder", "bagit", "topx", "mdto", "meemoo", "eark", "edavid", "broadcast"]
+Check = Literal["agreement-validation", "format-validation", "quality-assurance"]
+
+
+class Agreement(Struct, frozen=True, kw_only=True):
+    name: Annotated[str, Meta(pattern=r"^\w[\w.-]{0,63}\Z")]
+    based_on: str = DEFAULT
+    producer: str = ""
+    format: Format = "auto"
+    xsd: str = ""
+    allowed_formats: tuple[str, ...] = ()
+    profiles: tuple[Profile, ...] = ()
+    require_checksums: bool = False
+    require_virus_scan: bool = False
+    checksum_algorithm: Algorithm | None = None
+    checks: dict[Check, Literal["refuse", "warn", "off"]] = {}
+    rules: dict[str, Literal["error", "warning", "ignore", "specified"]] = {}
+    quality: Quality = Quality()
+    normalise: bool = False
+    access_copies: bool = False
+    level: LevelName = "B"
+    rights: tuple[Rights, ...] = ()
+    retention_years: Annotated[int, Meta(ge=0, le=1000)] | None = None
+    retain_until: date | None = None
+    notify: tuple[str, ...] = ()
+
+    def runs(self, step: str) -> bool:
+        return self._mode(step) != "off"
+
+    def judge(self, problems: Iterable[Problem], step: str = "") -> tuple[Problem, ...]:
+        """Give each problem the severity that was agreed for its rule, or else for its check.
+
+        Of the patterns in `rules` that fit, the longest wins. "specified" keeps what the specification says.
+        """
+        judged = []
+        for problem in problems:
+            patterns = [pattern for pattern in self.rules if fnmatchcase(problem.rule, pattern)]
+            pattern = max(sorted(patterns), key=len, default="*")
+            severity = self.rules.get(pattern, "specified")
+            if pattern == "*" and (mode := self._mode(step)):
+                severity = "specified" if mode == "refuse" else "warning"
+            if severity == "specified":
+                judged.append(problem)
+            elif severity != "ignore":
+                judged.append(structs.replace(problem, severity=severity))
+        return tuple(judged)
+
+    def _mode(self, step: str) -> str | None:
+        return next((mode for check, mode in self.checks.items() if check == step), None)
+
+
+@cache
+def built_in_agreements() -> dict[str, str]:
+    paths = sorted((schemas.FOLDER / "agreements").glob("*.toml"))
+    return {path.stem: path.read_text(encoding="utf-8") for path in paths}
+
+
+def parse_agreement(text: str, name: str = "the agreement") -> Agreement:
+    """What is left out is as in the built-in agreement it is `based_on`: that of its format, or else the default."""
+    table = toml.parse(text, name)
+    if "name" not in table:
+        raise Refused(f'{name} has no name. Add a line such as name = "city-records" at the top.')
+    return toml.convert(_resolved(table, text, name), Agreement, text, name)
+
+
+def _resolved(table: dict[str, Any], text: str, name: str) -> dict[str, Any]:
+    built_in = built_in_agreements()
+    if text == built_in[DEFAULT]:
+        return table
+    by_format = str(table.get("format"))
+    base = str(table.get("based_on", by_format if built_in.get(by_format, text) != text else DEFAULT))
+    if base not in built_in:
+        message = f'cannot be "{base}": that is no built-in agreement. {toml.nearest(base, list(built_in))}'
+        raise Refused(toml.fault_at(text, name, ("based_on",), message))
+    inherited = _resolved(toml.parse(built_in[base], base), built_in[base], base)
+    return toml.overlay(inherited, table | {"based_on": base})
