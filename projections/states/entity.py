@@ -1,0 +1,65 @@
+"""The state of an intellectual entity and of a representation."""
+
+from typing import ClassVar
+
+from events.details.structure import (
+    Claim,
+    DescriptionContinued,
+    EntityDescribed,
+    Field,
+    FileMade,
+    RepresentationFormed,
+    Rights,
+    Role,
+)
+from events.model import Event
+from events.vocabulary import Category, Outcome
+from projections.states.base import State
+
+
+class EntityState(State, kw_only=True, tag="entity"):
+    category: ClassVar = Category.ENTITY
+
+    level: str = ""
+    title: str = ""
+    identifier: str = ""
+    parent: str | None = None
+    aip: str | None = None
+    path: str = ""
+    fields: tuple[Field, ...] = ()
+    rights: tuple[Rights, ...] = ()
+    claim: Claim | None = None
+
+    @property
+    def name(self) -> str:
+        return self.title
+
+    def apply(self, event: Event) -> None:
+        match event.detail:
+            case EntityDescribed() as described:
+                for name in described.__struct_fields__:
+                    setattr(self, name, getattr(described, name))
+            case DescriptionContinued(fields=fields):
+                self.fields += fields
+
+
+class RepresentationState(State, kw_only=True, tag="representation"):
+    category: ClassVar = Category.REPRESENTATION
+
+    entity: str = ""
+    role: Role = "original"
+    label: str = ""
+    aip: str | None = None
+    complete: bool = True
+
+    @property
+    def name(self) -> str:
+        return self.label or self.role
+
+    def apply(self, event: Event) -> None:
+        match event.detail:
+            case RepresentationFormed() as formed:
+                self.entity, self.role, self.label, self.aip = formed.entity, formed.role, formed.label, formed.aip
+                self.complete = event.outcome != Outcome.FAILURE
+            case FileMade(file=made) if made:
+                self.entity, self.role, self.aip = made.entity, made.role, made.aip

@@ -1,0 +1,173 @@
+"""The state of a file: what is known of it, and which steps are still due."""
+
+from datetime import datetime
+from typing import ClassVar
+
+from events.details.formats import Characterised, Identified
+from msgspec import Struct
+
+from events.details.files import Digested, Planned, Requested
+from events.details.intake import Received
+from events.details.structure import Checksum, Field, FileMade, Placed, Role, Unpacked
+from events.model import Event
+from events.vocabulary import Category, Outcome, Step
+from projections.states.base import State
+
+# The steps that a file passes, in order. A file without a checksum to check has its digest calculated instead.
+CHAIN = (
+    Step.VIRUS_CHECK,
+    Step.FIXITY_CHECK,
+    Step.FORMAT_IDENTIFICATION,
+    Step.METADATA_EXTRACTION,
+    Step.AGREEMENT_VALIDATION,
+    Step.FORMAT_VALIDATION,
+    Step.QUALITY_ASSURANCE,
+    Step.PRESERVATION_PLANNING,
+)
+# A delivery's own metadata files are kept and identified, but are not judged as content.
+METADATA_CHAIN = CHAIN[:3]
+CONVERSIONS = (Step.NORMALISATION, Step.ACCESS_COPY)
+# When a step that was asked again gives another result, these must be asked again too.
+DEPENDANTS = {
+    Step.FORMAT_IDENTIFICATION: CHAIN[3:],
+    Step.METADATA_EXTRACTION: (Step.AGREEMENT_VALIDATION, Step.QUALITY_ASSURANCE, Step.PRESERVATION_PLANNING),
+}
+CHECKS = frozenset({*CHAIN, *CONVERSIONS, Step.MESSAGE_DIGEST_CALCULATION, Step.MANUAL_QUALITY_CONTROL})
+
+
+class Check(Struct, omit_defaults=True):
+    """The latest answer of one step, with the tool and the policy it was judged by, and the rules it found broken."""
+
+    outcome: Outcome
+    event: str
+    time: datetime
+    tool: str
+    policy: str | None = None
+    note: str = ""
+    rules: tuple[str, ...] = ()
+
+
+class FileState(State, kw_only=True, tag="file"):
+    """`source` is the file that this one was unpacked or made from, and `derivatives` are those made from this one.
+
+    `again` holds, for each reprocessing run, the steps that it has yet to ask again.
+    `withheld` says why the file may not be handed out.
+    """
+
+    category: ClassVar = Category.FILE
+
+    path: str = ""
+    size: int = 0
+    modified: int | None = None
+    nanoseconds: int = 0
+    mode: int | None = None
+    digests: dict[str, str] = {}
+    role: Role = "original"
+    entity: str | None = None
+    representation: str | None = None
+    aip: str | None = None
+    source: str | None = None
+    derivatives: list[str] = []
+    identifier: str = ""
+    checksums: tuple[Checksum, ...] = ()
+    declared_size: int | None = None
+    declared: tuple[Field, ...] = ()
+    format: Identified | None = None
+    characteristics: Characterised | None = None
+    plan: Planned | None = None
+    checks: dict[Step, Check] = {}
+    again: dict[str, list[Step]] = {}
+    withheld: str = ""
+
+    @property
+    def name(self) -> str:
+        return self.path
+
+    @property
+    def puid(self) -> str | None:
+        return self.format.puid if self.format else None
+
+    @property
+    def chain(self) -> tuple[Step, ...]:
+        return METADATA_CHAIN if self.role == "metadata" else CHAIN
+
+    def apply(self, event: Event) -> None:
+        if event.subject.id != self.id:
+            self._come_from(event)
+            return
+        before = (self.format, self.characteristics)
+        self._learn(event)
+        if event.step in CHECKS:
+            self._answered(event, changed=before != (self.format, self.characteristics))
+        elif event.step == Step.QUARANTINE:
+            self.settle(event)
+
+    def _come_from(self, event: Event) -> None:
+        match event.detail:
+            case Unpacked() as unpacked:
+                self.path, self.size, self.digests = unpacked.path, unpacked.size, dict(unpacked.digests)
+                self.source = event.subject.id
+                self._place(unpacked.place)
+                self.expect(Step.VIRUS_CHECK, event)
+            case FileMade(file=made) if made and not self.path:
+                self.path, self.size, self.digests = made.path, made.size, dict(made.digests)
+                self.source = event.subject.id
+                self._place(Placed(made.role, made.entity, made.representation, made.aip))
+                self.expect(Step.FIXITY_CHECK, event)
+
+    def _place(self, place: Placed) -> None:
+        self.role, self.entity = place.role, place.entity
+        self.representation, self.aip = place.representation, place.aip
+        self.checksums, self.declared_size, self.declared = place.checksums, place.declared_size, place.declared
+
+    def _learn(self, event: Event) -> None:
+        match event.detail:
+            case Received() as received:
+                self.path, self.size, self.digests = received.path, received.size, dict(received.digests)
+                self.modified, self.nanoseconds, self.mode = received.modified, received.nanoseconds, received.mode
+                self.expect(Step.VIRUS_CHECK, event)
+            case Placed() as place:
+                self._place(place)
+                self.expect(Step.FIXITY_CHECK, event)
+            case Digested(digests=digests) if event.outcome != Outcome.FAILURE:
+                self.digests = digests | self.digests
+            case Identified() as identified:
+                self.format = identified
+            case Characterised() as characterised:
+                self.characteristics = characterised
+            case Planned() as plan:
+                self.plan = plan
+            case FileMade(file=made) if made:
+                self.derivatives += [link.id for link in event.objects[1:] if link.category == Category.FILE]
+            case Requested(steps=steps) if event.run:
+                asked = {Step.FIXITY_CHECK if step == Step.MESSAGE_DIGEST_CALCULATION else Step(step) for step in steps}
+                self._ask_again(event, event.run, asked)
+        if event.step == Step.IDENTIFIER_ASSIGNMENT:
+            self.identifier = getattr(event.detail, "identifier", "")
+
+    def _answered(self, event: Event, changed: bool) -> None:
+        step = Step.FIXITY_CHECK if event.step == Step.MESSAGE_DIGEST_CALCULATION else event.step
+        rules = tuple(dict.fromkeys(problem.rule for problem in event.problems))
+        tool = event.agents[0].label if event.agents else ""
+        self.checks[event.step] = Check(event.outcome, event.id, event.time, tool, event.policy, event.note, rules)
+        if not self.settle(event, step):
+            return
+        if isinstance(event.detail, Planned):
+            for conversion, targets in zip(CONVERSIONS, (event.detail.normalise, event.detail.access), strict=True):
+                if targets:
+                    self.expect(conversion, event)
+        if step == Step.VIRUS_CHECK and event.outcome == Outcome.FAILURE:
+            # No parser opens an infected file.
+            self.again.pop(event.run or "", None)
+            self.expect(Step.QUARANTINE, event)
+        elif event.run and event.run in self.again:
+            self._ask_again(event, event.run, set(DEPENDANTS.get(step, ())) if changed else set())
+        elif step in self.chain[:-1] and self.entity:
+            self.expect(self.chain[self.chain.index(step) + 1], event)
+
+    def _ask_again(self, event: Event, run: str, more: set[Step]) -> None:
+        wanted = more.union(self.again.pop(run, ()))
+        steps = [step for step in self.chain if step in wanted]
+        if steps:
+            self.expect(steps[0], event)
+            self.again[run] = steps[1:]
