@@ -7,6 +7,7 @@ from pathlib import Path
 from events.errors import WrongUsage
 from services.storage.disk import DiskLocation
 from services.storage.location import Location
+from services.storage.s3 import S3Location
 
 PRIMARY = "primary"
 _NAME = re.compile(r"[A-Za-z0-9][A-Za-z0-9_-]{0,62}")
@@ -15,6 +16,8 @@ _FORMS = "Write name=/absolute/path or name=s3://bucket/prefix?endpoint=URL."
 
 def open_location(name: str, address: str) -> Location:
     """One location. Nothing is read or written yet."""
+    if address.lower().startswith("s3://"):
+        return S3Location(name, address)
     if "://" in address:
         # The address is not repeated: it could hold a password.
         raise WrongUsage(f"Location {name} is of a kind that Kroniek does not know. {_FORMS}")
