@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from services.storage import durable
-from services.storage.location import CHUNK_SIZE, OWN_FOLDER, Draft
+from services.storage.location import CHUNK_SIZE, NOT_A_FILE, OWN_FOLDER, Draft
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 
@@ -101,7 +101,7 @@ class DiskLocation:
                     pending.append(key)
                     continue
                 try:
-                    size = entry.stat(follow_symlinks=False).st_size
+                    size = entry.stat().st_size if entry.is_file(follow_symlinks=False) else NOT_A_FILE
                 except FileNotFoundError:
                     continue
                 yield key, size
