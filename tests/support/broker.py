@@ -1,14 +1,18 @@
 """A real Kafka broker for the tests, started the way `make kafka` starts one."""
 
+import asyncio
 import os
 import subprocess
 import sys
 import time
-from contextlib import contextmanager
+import uuid
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import asynccontextmanager, contextmanager
 from pathlib import Path
 
 import pytest
 
+from events.log.kafka_settings import KafkaSettings
 from services.runtime import dev_broker
 
 ROOT = Path(__file__).parents[2]
@@ -47,3 +51,34 @@ def kafka_broker(tmp_path_factory):
     port = dev_broker.free_port()
     with running_broker(tmp_path_factory.mktemp("kafka"), port):
         yield f"{dev_broker.LOOPBACK}:{port}"
+
+
+@pytest.fixture
+def kafka_settings(kafka_broker):
+    """Settings that name a topic of the test's own."""
+    settings = KafkaSettings(kafka_broker, topic=f"test.{uuid.uuid4().hex}", partitions=3)
+    yield settings
+    with ThreadPoolExecutor(1) as own_loop:
+        own_loop.submit(asyncio.run, delete_topic(settings)).result()
+
+
+@asynccontextmanager
+async def kafka_admin(settings):
+    from aiokafka.admin import AIOKafkaAdminClient
+
+    async with closing_later(AIOKafkaAdminClient(**settings.client_options())) as admin:
+        await admin.start()
+        yield admin
+
+
+@asynccontextmanager
+async def closing_later(thing):
+    try:
+        yield thing
+    finally:
+        await thing.close()
+
+
+async def delete_topic(settings):
+    async with kafka_admin(settings) as admin:
+        await admin.delete_topics([settings.topic])
