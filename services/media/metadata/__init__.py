@@ -1,0 +1,1 @@
+"""One reader of technical metadata for each kind of file."""

@@ -1,0 +1,1 @@
+"""Readers of the layout of file formats, shared by identification, characterisation and validation."""
