@@ -77,7 +77,8 @@ def family_of(path: Path, source: Source, format: Identified) -> Membership:
         return Membership(claimed, by_extension=claimed is not None)
     described = f"{format.name}|{format.mime}"
     for key, family in FAMILIES.items():
-        if re.search(family.names, described) and source.peek(0, 8).startswith(CONTAINERS.get(key, b"")):
+        contained = format.evidence == "container" or source.peek(0, 8).startswith(CONTAINERS.get(key, b""))
+        if contained and re.search(family.names, described):
             return Membership(key)
     return Membership(None)
 

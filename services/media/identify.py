@@ -42,6 +42,18 @@ EVIDENCE = {
     "text match": "text",
 }
 MBOX = "fmt/720"
+# PRONOM's signature for Zoomify is no more than a BigTIFF header with the directory straight after it.
+ZOOMIFY = "fmt/898"
+BIG_TIFF = Identified(
+    puid="fmt/1917",
+    name="BigTIFF",
+    version="",
+    mime="image/tiff",
+    evidence="header",
+    basis="a BigTIFF header, in a file that is not named as a Zoomify image",
+    category="Image (Raster)",
+    alternatives=(ZOOMIFY,),
+)
 MXF_PATTERNS = {
     "1a": "fmt/200", "1b": "fmt/783", "1c": "fmt/784", "2a": "fmt/785", "2b": "fmt/786", "2c": "fmt/787",
     "3a": "fmt/788", "3b": "fmt/789", "3c": "fmt/790", "OP-ATOM": "fmt/791",
@@ -73,6 +85,8 @@ def identify(path: Path) -> Identified:
         if not source.size:
             return replace(UNKNOWN, basis="the file is empty")
         found = _by_pronom(path, source)
+        if found.puid == ZOOMIFY and found.extension_mismatch:
+            return BIG_TIFF
         if found.evidence not in WEAK_EVIDENCE and found.puid != MBOX:
             return found
         better = _as_mxf(source, path) or _as_mail(source, path, found) or _by_mediainfo(source, found)

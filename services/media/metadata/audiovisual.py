@@ -1,5 +1,6 @@
 """Video, sound, subtitles and the less common images, as MediaInfo reads them."""
 
+import re
 from collections.abc import Callable
 
 from services.media import mediainfo
@@ -22,6 +23,7 @@ GENERAL: Fields = {
     "commercial_name": ("Format_Commercial_IfAny", str),
     "duration": ("Duration", float),
     "overall_bit_rate": ("OverallBitRate", _whole),
+    "timecode_start": ("TimeCode_FirstFrame", str),
     "bext_version": ("bext_Version", _whole),
     "truncated": ("IsTruncated", "Yes".__eq__),
 }
@@ -89,6 +91,7 @@ def read(source: Source, reading: Reading) -> None:
         if kind:
             reading.add_stream(kind, _format(track), _fields(track, STREAM))
     _summarise(tracks, reading)
+    _add_last_timecode(reading.properties)
     _creation(general, reading)
 
 
@@ -139,6 +142,18 @@ def _summarise(tracks: list[Track], reading: Reading) -> None:
     # The container's own time code track goes before the one in the video stream.
     if clock := next((track for track in tracks if _other_kind(track) == "timecode"), None):
         reading.properties |= {key: value for key, value in _fields(clock, STREAM).items() if "timecode" in key}
+
+
+def _add_last_timecode(properties: dict[str, object]) -> None:
+    """Most containers state only where the time code starts. One that drops frames (with a ";") is left alone."""
+    start, frames, rate = (properties.get(name) for name in ("timecode_start", "frame_count", "frame_rate"))
+    clock = re.fullmatch(r"(\d\d):(\d\d):(\d\d):(\d\d)", str(start))
+    if not (clock and isinstance(frames, int) and isinstance(rate, float) and 1 <= rate <= 100):
+        return
+    hours, minutes, seconds, frame = map(int, clock.groups())
+    passed, frame = divmod(frame + frames - 1, round(rate))
+    minutes, seconds = divmod((hours * 3600 + minutes * 60 + seconds + passed) % 86400, 60)
+    properties.setdefault("timecode_end", f"{minutes // 60:02}:{minutes % 60:02}:{seconds:02}:{frame:02}")
 
 
 def _creation(general: Track, reading: Reading) -> None:

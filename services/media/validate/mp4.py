@@ -1,5 +1,6 @@
 """MP4 (ISO/IEC 14496-12) and QuickTime: the box tree, and the sample tables against the media data."""
 
+import re
 import sys
 from array import array
 from bisect import bisect_right
@@ -12,6 +13,7 @@ from services.media.structure.source import Malformed, Source, label
 from services.media.validate.report import Report
 
 FIRST_BOXES = {b"ftyp", b"moov", b"mdat", b"free", b"skip", b"wide", b"pnot", b"styp", b"uuid"}
+BOX_TYPE = re.compile(rb"[ -~\xa9]{4}")
 ENCRYPTED_ENTRIES = {b"encv", b"enca", b"enct", b"encs", b"drms", b"drmi", b"aavd"}
 SELF_CONTAINED = 1
 # Flags of a track fragment header and of a track run, with the bytes that each adds.
@@ -84,12 +86,15 @@ def _top_level(source: Source, report: Report) -> dict[bytes, list[Box]]:
     position = 0
     try:
         for box in boxes(source, 0, source.size):
+            if not BOX_TYPE.fullmatch(box.type):
+                raise Malformed("structure", f"byte {box.offset:,} should begin a box, but does not")
             top[box.type].append(box)
             position = box.end
     except Malformed:
         # Cameras and phones append data of their own. A cut-off box, in contrast, still has a readable type.
         kind = source.peek(position + 4, 4)
-        if not (top[b"moov"] and top[b"mdat"]) or top[b"moof"] or kind.isalnum():
+        cut_off = kind.isalnum() or (top[b"moof"] and not source.is_blank(position, source.size))
+        if cut_off or not (top[b"moov"] and top[b"mdat"]):
             raise
         report.warn("trailing-data", f"{source.size - position:,} bytes follow the last box")
     return top

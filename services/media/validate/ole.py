@@ -41,6 +41,8 @@ def check(source: Source, report: Report) -> None:
     with _open(source, report) as compound:
         if report.failed:
             return
+        if source.size % compound.sector_size:
+            report.warn("structure", "its last sector is incomplete")
         if compound.exists("EncryptedPackage"):
             report.encryption("it needs a password to open")
             return

@@ -52,7 +52,7 @@ def check(source: Source, report: Report) -> None:
 
 
 def _check_ending(source: Source, report: Report) -> None:
-    # Some software fills a file up to a whole block.
+    # Some software fills a file up to a whole block. Where that hides the trailer from qpdf, it says so.
     tail = source.peek(max(0, source.size - 64 * REACH), 64 * REACH).rstrip(b"\0\t\n\f\r ")
     _, marker, rest = tail[-REACH:].rpartition(b"%%EOF")
     if not marker or re.search(rb"\d+ \d+ obj", rest):
@@ -83,7 +83,8 @@ def _check_objects(pdf: pikepdf.Pdf, source: Source, report: Report) -> None:
 
 def _record(complaint: str, source: Source, report: Report) -> None:
     text = _plain(complaint, source)
-    if not text.startswith(("file is damaged", "Attempting to reconstruct")) or not report.failed:
+    # These two only frame the complaint that says what is wrong.
+    if not text.startswith("Attempting to reconstruct") and text != "file is damaged":
         (report.warn if HARMLESS.search(text) else report.error)("structure", text)
 
 

@@ -1,6 +1,7 @@
-"""PDF/A (ISO 19005): by veraPDF where it is installed, and otherwise by pikepdf's rules for parts 1 to 3."""
+"""PDF/A (ISO 19005): by veraPDF where it is installed, and otherwise by our own rules and pikepdf's."""
 
 import io
+import logging
 import re
 import shutil
 import subprocess
@@ -11,6 +12,7 @@ from lxml import etree
 from events.model import Agent
 from services.media.structure import markup
 from services.media.structure.source import PastLimit, Source
+from services.media.validate.pdfa_rules import broken_rules
 from services.media.validate.report import Depth, Report
 
 FLAVOURS = {"1a", "1b", "2a", "2b", "2u", "3a", "3b", "3u", "4", "4e", "4f"}
@@ -18,6 +20,8 @@ HEADER = re.compile(rb"%PDF-\d\.\d(\r\n|\r|\n)%[\x80-\xff]{4}")
 ENDING = re.compile(rb"%%EOF(\r\n|\r|\n)?\Z")
 # pikepdf knows only level B, so it takes the claim of a higher level for a fault.
 OTHER_LEVEL = re.compile(r"pdfaid:conformance is '[AU]', expected 'B'")
+# LibreOffice closes a date in UTC with an apostrophe. veraPDF accepts that; pikepdf sees another date.
+CLOSED_DATE = re.compile(r"D:\d{14}Z'\" does not match")
 UNKNOWN_INTENT = "OutputIntent colour space None"
 
 
@@ -26,7 +30,8 @@ def check(source: Source, claim: str, report: Report) -> None:
         return
     if not _by_verapdf(source, claim, report):
         _by_own_rules(source, claim, report)
-        _by_pikepdf(source, claim, report)
+        if not report.failed:
+            _by_pikepdf(source, claim, report)
 
 
 def _by_verapdf(source: Source, claim: str, report: Report) -> bool:
@@ -56,19 +61,14 @@ def _by_verapdf(source: Source, claim: str, report: Report) -> bool:
 
 
 def _by_own_rules(source: Source, claim: str, report: Report) -> None:
-    """What pikepdf leaves out: the two ends of the file, and the tagging that level A asks for."""
-    report.checking(f"PDF/A-{claim} header and trailer")
+    report.checking(f"PDF/A-{claim} header, trailer, fonts and forbidden features")
     opens, ends = HEADER.match(source.peek(0, 32)), ENDING.search(source.peek(max(0, source.size - 8), 8))
     report.expect(opens, "pdfa", f"PDF/A-{claim} clause 6.1.2: the header must come first, and then a binary comment")
     report.expect(ends, "pdfa", f"PDF/A-{claim} clause 6.1.3: nothing may follow the last %%EOF")
     source.file.seek(0)
     with pikepdf.open(source.file, inherit_page_attributes=False) as pdf:
-        if claim.startswith("4"):
-            report.expect(not pdf.is_encrypted, "pdfa", "PDF/A-4 clause 6.1.3: it may not be encrypted")
-        if claim.endswith("a"):
-            marks = pdf.Root.get("/MarkInfo")
-            tagged = isinstance(marks, pikepdf.Dictionary) and marks.get("/Marked") and "/StructTreeRoot" in pdf.Root
-            report.expect(tagged, "pdfa", f"PDF/A-{claim} must be tagged, with a structure tree")
+        for rule in dict.fromkeys(broken_rules(pdf, claim)):
+            report.error("pdfa", f"under PDF/A-{claim} {rule}")
 
 
 def _by_pikepdf(source: Source, claim: str, report: Report) -> None:
@@ -76,6 +76,8 @@ def _by_pikepdf(source: Source, claim: str, report: Report) -> None:
 
     if claim.startswith("4"):
         return
+    # fontTools remarks on every odd date in an embedded font.
+    logging.getLogger("fontTools").setLevel(logging.CRITICAL)
     source.file.seek(0)
     result = validate_written(source.file, f"{claim[0]}b")
     report.tools.append(Agent("pikepdf", version=pikepdf.__version__))
@@ -86,7 +88,8 @@ def _by_pikepdf(source: Source, claim: str, report: Report) -> None:
             continue
         # Rules named "pikepdf:" are its own caution, and not the standard's.
         is_certain = finding.kind == "violation" and finding.rule.startswith("ISO")
-        if is_certain and not (unread_profile and UNKNOWN_INTENT in finding.message):
+        is_false_alarm = CLOSED_DATE.search(finding.message) or (unread_profile and UNKNOWN_INTENT in finding.message)
+        if is_certain and not is_false_alarm:
             clause = finding.rule.partition(":")[2].partition("-")[0]
             report.error("pdfa", f"PDF/A-{claim} clause {clause}: {finding.message} ({finding.where})")
         else:

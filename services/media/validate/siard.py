@@ -48,8 +48,7 @@ def check(source: Source, report: Report) -> None:
             raise Malformed("content", f"the root of {METADATA} is not siardArchive")
         report.checking("metadata and tables against the schemas in the archive", Depth.PROFILE)
         schema = _compile(package.tree(METADATA_SCHEMA), METADATA_SCHEMA, report)
-        if schema is not None and not schema.validate(metadata):
-            raise Malformed("schema", f"{METADATA} does not follow its schema: {schema.error_log.last_error.message}")
+        xml.root_of(package.archive.open(METADATA), METADATA, schema)
         report.checking("column types, row counts and large objects against the metadata")
         for group in metadata.iterfind("{*}schemas/{*}schema"):
             for table in group.iterfind("{*}tables/{*}table"):

@@ -17,7 +17,8 @@ from services.media.validate.report import Depth, Report
 
 UNCOMPRESSED, JPEG = 1, 7
 DEFLATE = {8, 32946}
-FAX = {2, 3, 4}
+GROUP_3, GROUP_4 = 3, 4
+FAX = {2, GROUP_3, GROUP_4}
 # Compressions that know nothing of pixels: LZW, PackBits, LZMA and Zstandard.
 OF_BYTES = {5, 32773, 34925, 50000}
 BATCH = 16 << 20
@@ -69,7 +70,9 @@ def check(directory: Directory, pieces: list[Piece], subsampled: bool, where: st
     elif compression in FAX | OF_BYTES:
         report.checking("decoding of the image", Depth.CONTENT)
         for batch in _batches(stored):
-            if complaint := _libtiff_complaint(_repack(directory, compression, batch)):
+            if complaint := _blanked(source, batch, compression) or _libtiff_complaint(
+                _repack(directory, compression, batch)
+            ):
                 report.error("content", f"{where} cannot be decoded after byte {batch[0].offset:,} ({complaint})")
     else:
         report.omit(f"decoding: there is no decoder for compression {compression}")
@@ -96,6 +99,12 @@ def _batches(pieces: list[Piece]) -> Iterator[list[Piece]]:
         yield from (alike[start : start + at_once] for start in range(0, len(alike), at_once))
 
 
+def _blanked(source: Source, batch: list[Piece], compression: int) -> str:
+    """No Group 4 code holds more than eleven zero bits in a row, yet libtiff takes a longer run for the end."""
+    strips = (source.peek(piece.offset, piece.length).rstrip(b"\0") for piece in batch)
+    return "a run of zeros" if compression == GROUP_4 and any(bytes(4) in strip for strip in strips) else ""
+
+
 def _repack(directory: Directory, compression: int, batch: list[Piece]) -> bytes:
     """The pieces as the strips of a plain grey image. Pillow reads that, though not every kind of TIFF."""
     first, lengths = batch[0], [piece.length for piece in batch]
@@ -110,7 +119,7 @@ def _repack(directory: Directory, compression: int, batch: list[Piece]) -> bytes
         Tag.RowsPerStrip: [first.rows],
         Tag.StripByteCounts: lengths,
     }
-    if compression == 3:
+    if compression == GROUP_3:
         fields[Tag.T4Options] = [directory.number(Tag.T4Options)]
     body = bytearray(8) + b"".join(directory.source.peek(piece.offset, piece.length) for piece in batch)
     entries = b""

@@ -20,10 +20,10 @@ def check(source: Source, report: Report) -> None:
     report.omit("validity against a schema or DTD: none is fetched")
 
 
-def root_of(file: IO[bytes], what: str) -> str:
+def root_of(file: IO[bytes], what: str, schema: etree.XMLSchema | None = None) -> str:
     """Read a document to its end, and return the tag of its root."""
     tag = ""
-    for element in elements(file, what):
+    for element in elements(file, what, schema):
         tag = str(element.tag)
     return tag
 
