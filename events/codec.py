@@ -28,7 +28,11 @@ T = TypeVar("T")
 
 
 class UnreadableMessage(EnvironmentFault):
-    """The log holds something that is not one of this release's events."""
+    """The log holds something that is not an event."""
+
+
+class UnknownSchema(UnreadableMessage):
+    """The log holds an event of a later release."""
 
 
 def schema_files() -> dict[int, Path]:
@@ -44,7 +48,7 @@ def newest_schema_id() -> int:
 def parsed_schema(schema_id: int) -> Any:
     path = schema_files().get(schema_id)
     if path is None:
-        raise UnreadableMessage(f"An event has schema {schema_id}, which this release does not know. Upgrade Kroniek.")
+        raise UnknownSchema(f"An event has schema {schema_id}, which this release does not know. Upgrade Kroniek.")
     return fastavro.parse_schema(json.loads(path.read_text()))
 
 

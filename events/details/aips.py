@@ -2,6 +2,7 @@
 
 from msgspec import Struct
 
+from events.details.intake import Folder
 from events.model import Detail
 
 
@@ -21,10 +22,10 @@ class AipOpened(Detail, frozen=True):
 
 
 class AipComposed(Detail, frozen=True):
-    """Part of the list of files that are new in a version of an AIP."""
+    """Part of the list of files and folders that the AIP holds from its next version on."""
 
-    version: int
-    files: tuple[str, ...]
+    files: tuple[str, ...] = ()
+    folders: tuple[Folder, ...] = ()
 
 
 class Document(Struct, frozen=True):

@@ -3,10 +3,11 @@
 from datetime import datetime
 from typing import ClassVar
 
-from events.details.formats import Characterised, Identified
 from msgspec import Struct
 
+from events.details.aips import IdentifierAssigned
 from events.details.files import Digested, Planned, Requested
+from events.details.formats import Characterised, Identified
 from events.details.intake import Received
 from events.details.structure import Checksum, Field, FileMade, Placed, Role, Unpacked
 from events.model import Event
@@ -50,7 +51,8 @@ class Check(Struct, omit_defaults=True):
 class FileState(State, kw_only=True, tag="file"):
     """`source` is the file that this one was unpacked or made from, and `derivatives` are those made from this one.
 
-    `again` holds, for each reprocessing run, the steps that it has yet to ask again.
+    `again` holds, for each reprocessing run, the steps that it has yet to ask again. A request sets off the first of
+    its steps; once that has answered, a new request for the rest is due.
     `withheld` says why the file may not be handed out.
     """
 
@@ -142,8 +144,8 @@ class FileState(State, kw_only=True, tag="file"):
             case Requested(steps=steps) if event.run:
                 asked = {Step.FIXITY_CHECK if step == Step.MESSAGE_DIGEST_CALCULATION else Step(step) for step in steps}
                 self._ask_again(event, event.run, asked)
-        if event.step == Step.IDENTIFIER_ASSIGNMENT:
-            self.identifier = getattr(event.detail, "identifier", "")
+            case IdentifierAssigned(identifier=identifier):
+                self.identifier = identifier
 
     def _answered(self, event: Event, changed: bool) -> None:
         step = Step.FIXITY_CHECK if event.step == Step.MESSAGE_DIGEST_CALCULATION else event.step
@@ -161,13 +163,16 @@ class FileState(State, kw_only=True, tag="file"):
             self.again.pop(event.run or "", None)
             self.expect(Step.QUARANTINE, event)
         elif event.run and event.run in self.again:
-            self._ask_again(event, event.run, set(DEPENDANTS.get(step, ())) if changed else set())
+            wanted = {*self.again.pop(event.run), *(DEPENDANTS.get(step, ()) if changed else ())}
+            if steps := [later for later in self.chain if later in wanted]:
+                self.again[event.run] = steps
+                self.expect(Step.REPROCESSING_REQUEST, event)
         elif step in self.chain[:-1] and self.entity:
             self.expect(self.chain[self.chain.index(step) + 1], event)
 
-    def _ask_again(self, event: Event, run: str, more: set[Step]) -> None:
-        wanted = more.union(self.again.pop(run, ()))
-        steps = [step for step in self.chain if step in wanted]
-        if steps:
+    def _ask_again(self, event: Event, run: str, asked: set[Step]) -> None:
+        self.settle(event)
+        self.again.pop(run, None)
+        if steps := [step for step in self.chain if step in asked]:
             self.expect(steps[0], event)
             self.again[run] = steps[1:]

@@ -1,0 +1,119 @@
+"""Object state: one row for each delivery, AIP, entity, representation and file."""
+
+from collections.abc import Collection, Iterable, Sequence
+from typing import Any, TypeVar
+
+import msgspec
+
+from events.errors import NotFound
+from events.vocabulary import Step
+from projections.contract import Connection, Database, Entry, Projection, columns
+from projections.states import AnyState, DeliveryState, FileState, State, fold, touched
+
+S = TypeVar("S", bound=State)
+_DECODER = msgspec.json.Decoder(AnyState)
+_SAVE = """
+    INSERT INTO objects SELECT * FROM unnest(
+        $1::text[], $2::text[], $3::text[], $4::text[], $5::text[], $6::text[], $7::text[], $8::bigint[],
+        $9::boolean[], $10::timestamptz[], $11::jsonb[]
+    )
+    ON CONFLICT (id) DO UPDATE SET parent = excluded.parent, aip = excluded.aip, name = excluded.name,
+        status = excluded.status, size = excluded.size, busy = excluded.busy, state = excluded.state
+"""
+
+
+async def _apply(db: Connection, entries: Sequence[Entry]) -> None:
+    changes = [(link, entry.event) for entry in entries for link in touched(entry.event)]
+    states = await load(db, {link.id for link, _ in changes})
+    for link, event in changes:
+        states[link.id] = fold(states.get(link.id), link, event)
+    if states:
+        await db.execute(_SAVE, *columns([_row(state) for state in states.values()]))
+
+
+PROJECTION = Projection(_apply)
+
+
+def _row(state: State) -> tuple[object, ...]:
+    def first(*names: str) -> object:
+        return next((value for name in names if (value := getattr(state, name, None)) is not None), None)
+
+    parent = None if state.category == "aip" else first("parent", "representation", "entity")
+    place = (state.id, state.category, state.delivery, parent, first("aip"), state.name)
+    document = msgspec.json.encode(state).decode()
+    return *place, first("status"), first("size", "bytes"), bool(state.due), state.created, document
+
+
+def decoded(rows: Iterable[Any]) -> list[Any]:
+    """The states in rows that start with the `state` column."""
+    return [_DECODER.decode(row[0]) for row in rows]
+
+
+async def load(db: Database, ids: Collection[str]) -> dict[str, State]:
+    rows = await db.fetch("SELECT state FROM objects WHERE id = ANY($1)", list(ids))
+    return {state.id: state for state in decoded(rows)}
+
+
+async def load_as(db: Database, kind: type[S], ids: Collection[str]) -> dict[str, S]:
+    return {id: state for id, state in (await load(db, ids)).items() if isinstance(state, kind)}
+
+
+async def get(db: Database, kind: type[S], id: str) -> S:
+    state = (await load(db, [id])).get(id)
+    if not isinstance(state, kind):
+        noun = getattr(kind, "category", "object")
+        raise NotFound(f"The ledger has no {noun} {id}. `kroniek list` shows what it holds.")
+    return state
+
+
+async def of_delivery(db: Database, kind: type[S], delivery: str) -> list[S]:
+    query = "SELECT state FROM objects WHERE delivery = $1 AND category = $2 ORDER BY name, id"
+    return decoded(await db.fetch(query, delivery, kind.category))
+
+
+async def ids_of_delivery(db: Database, kind: type[State], delivery: str) -> list[str]:
+    query = "SELECT id FROM objects WHERE delivery = $1 AND category = $2 ORDER BY name, id"
+    return [row[0] for row in await db.fetch(query, delivery, kind.category)]
+
+
+async def every(db: Database, kind: type[S]) -> list[S]:
+    """All deliveries or all AIPs, oldest first."""
+    query = "SELECT state FROM objects WHERE category = $1 AND category IN ('delivery', 'aip') ORDER BY created, id"
+    return decoded(await db.fetch(query, kind.category))
+
+
+async def children(db: Database, parent: str) -> list[State]:
+    return decoded(await db.fetch("SELECT state FROM objects WHERE parent = $1 ORDER BY category, name, id", parent))
+
+
+async def descendants(db: Database, id: str) -> list[str]:
+    """The ids of all entities, representations and files below an object."""
+    query = """
+        WITH RECURSIVE below AS (
+            SELECT id FROM objects WHERE parent = $1
+            UNION SELECT child.id FROM objects child JOIN below ON child.parent = below.id
+        ) SELECT id FROM below
+    """
+    return [row[0] for row in await db.fetch(query, id)]
+
+
+async def ancestors(db: Database, ids: Collection[str]) -> list[str]:
+    """The ids of all that stands above these objects."""
+    query = """
+        WITH RECURSIVE above AS (
+            SELECT parent FROM objects WHERE id = ANY($1)
+            UNION SELECT objects.parent FROM objects JOIN above ON objects.id = above.parent
+        ) SELECT parent FROM above WHERE parent IS NOT NULL
+    """
+    return [row[0] for row in await db.fetch(query, list(ids))]
+
+
+async def files_are_busy(db: Database, delivery: str) -> bool:
+    query = "SELECT EXISTS (SELECT FROM objects WHERE delivery = $1 AND busy AND category = $2)"
+    return bool(await db.fetchval(query, delivery, FileState.category))
+
+
+async def delivery_awaiting(db: Database, delivery: str, step: Step) -> tuple[DeliveryState, str] | None:
+    """The delivery, and the id of the event that the step is to answer, if that step is due."""
+    state = (await load_as(db, DeliveryState, [delivery])).get(delivery)
+    return next(((state, due.cause) for due in state.due if due.step == step), None) if state else None

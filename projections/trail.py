@@ -1,0 +1,113 @@
+"""The audit trail: every event once, numbered within its stream, and found by the objects that it names."""
+
+from collections.abc import AsyncIterator, Collection, Sequence
+
+from events.codec import UnknownSchema, UnreadableMessage, decode
+from events.log import Record
+from events.model import Event, Problem
+from projections.contract import Connection, Database, Entry, Pool, columns
+
+_COLUMNS = ("stream", "number", "id", "step", "outcome", "time", "agents", "problems", "message")
+_LENGTHS = """
+    INSERT INTO streams SELECT * FROM unnest($1::text[], $2::bigint[])
+    ON CONFLICT (stream) DO UPDATE SET length = excluded.length
+"""
+# Within a stream by number, and between streams by time.
+IN_ORDER = "ORDER BY max(time) OVER (PARTITION BY stream ORDER BY number), stream, number"
+
+
+async def admit(db: Connection, records: Sequence[Record]) -> list[Entry]:
+    """Add the records that count. Of a stream's messages with one id, that is the first."""
+    readable: list[tuple[Record, Event]] = []
+    passed_over = []
+    for record in records:
+        try:
+            readable.append((record, decode(record.value)))
+        except UnknownSchema:
+            raise
+        except UnreadableMessage:
+            passed_over.append((record.partition, record.offset, "unreadable"))
+    ids = [event.id for _, event in readable]
+    seen = {tuple(row) for row in await db.fetch("SELECT id, stream FROM trail WHERE id = ANY($1)", ids)}
+    streams = list({event.stream for _, event in readable})
+    lengths = {row[0]: row[1] for row in await db.fetch("SELECT * FROM streams WHERE stream = ANY($1)", streams)}
+    entries = []
+    for record, event in readable:
+        if (event.id, event.stream) in seen:
+            passed_over.append((record.partition, record.offset, "repeat"))
+            continue
+        seen.add((event.id, event.stream))
+        lengths[event.stream] = lengths.get(event.stream, 0) + 1
+        entries.append(Entry(event, lengths[event.stream], record.value))
+    if passed_over:
+        await db.copy_records_to_table("passed_over", records=passed_over)
+    if entries:
+        await db.execute(_LENGTHS, *columns(list(lengths.items())))
+        await db.copy_records_to_table("trail", records=map(_row, entries), columns=_COLUMNS)
+        mentions = [(id, event.stream, n) for event, n, _ in entries for id in {link.id for link in event.objects}]
+        await db.copy_records_to_table("mentions", records=mentions)
+    return entries
+
+
+def _row(entry: Entry) -> tuple[object, ...]:
+    event, number, value = entry
+    agents = [agent.name for agent in event.agents]
+    return event.stream, number, event.id, event.step, event.outcome, event.time, agents, len(event.problems), value
+
+
+async def counting(db: Database, records: Sequence[Record]) -> list[Record]:
+    """The records without repeats and foreign messages. The projections must have passed them."""
+    if not records:
+        return []
+    rows = await db.fetch(
+        'SELECT partition, "offset" FROM passed_over WHERE (partition, "offset") IN '
+        "(SELECT * FROM unnest($1::integer[], $2::bigint[]))",
+        *columns([record[:2] for record in records]),
+    )
+    passed_over = {tuple(row) for row in rows}
+    return [record for record in records if record[:2] not in passed_over]
+
+
+async def unreadable_count(db: Database) -> int:
+    count: int = await db.fetchval("SELECT count(*) FROM passed_over WHERE reason = 'unreadable'")
+    return count
+
+
+async def length(db: Database) -> int:
+    count: int = await db.fetchval("SELECT coalesce(sum(length), 0)::bigint FROM streams")
+    return count
+
+
+async def recorded(db: Database, ids: Collection[str]) -> set[str]:
+    """Those of the event ids that are in the log."""
+    return {row[0] for row in await db.fetch("SELECT id FROM trail WHERE id = ANY($1)", list(ids))}
+
+
+async def find(db: Database, id: str) -> Entry | None:
+    row = await db.fetchrow("SELECT number, message FROM trail WHERE id = $1 ORDER BY stream LIMIT 1", id)
+    return None if row is None else Entry(decode(row["message"]), row["number"], row["message"])
+
+
+async def naming(db: Database, object: str, steps: Collection[str]) -> list[Event]:
+    """The events of these steps that name the object."""
+    rows = await db.fetch(
+        "SELECT message FROM mentions JOIN trail USING (stream, number) "
+        f"WHERE object = $1 AND step = ANY($2) {IN_ORDER}",
+        object,
+        list(steps),
+    )
+    return [decode(row[0]) for row in rows]
+
+
+async def problems(db: Database, stream: str, limit: int | None = None) -> list[Problem]:
+    """What was found wrong in a stream (in its first `limit` events with a problem), errors first and each once."""
+    query = "SELECT message FROM trail WHERE stream = $1 AND problems > 0 ORDER BY number LIMIT $2"
+    found = {problem for row in await db.fetch(query, stream, limit) for problem in decode(row[0]).problems}
+    return sorted(found, key=lambda problem: (problem.severity, problem.path, problem.rule, problem.message))
+
+
+async def rows(pool: Pool, query: str, *arguments: object) -> AsyncIterator[tuple[int, bytes]]:
+    """Stream a query for (number, message), however many there are."""
+    async with pool.acquire() as db, db.transaction():
+        async for row in db.cursor(query, *arguments, prefetch=2000):
+            yield row[0], row[1]
