@@ -22,6 +22,10 @@ class Identified(Detail, frozen=True):
     alternatives: tuple[str, ...] = ()
     """Other PUIDs that matched, or that were overruled."""
 
+    @property
+    def label(self) -> str:
+        return " ".join(filter(None, (self.name, self.version, self.puid and f"({self.puid})")))
+
 
 class Stream(Struct, frozen=True):
     """A PREMIS Bitstream: one track of a container, or one image of a file."""
