@@ -27,7 +27,9 @@ class Agreement(Struct, frozen=True, kw_only=True):
     based_on: str = DEFAULT
     producer: str = ""
     format: Format = "auto"
+    archive: str = ""
     xsd: str = ""
+    xsd_files: dict[str, str] = {}
     allowed_formats: tuple[str, ...] = ()
     profiles: tuple[Profile, ...] = ()
     require_checksums: bool = False
