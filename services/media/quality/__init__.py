@@ -1,0 +1,1 @@
+"""Quality assurance of sound and video: a full decode, with detectors for what a viewer or listener would notice."""
