@@ -1,0 +1,1 @@
+"""E-mail, calendars and databases as XML with the root `<document>`, after eDAVID."""
