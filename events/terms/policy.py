@@ -12,6 +12,7 @@ from events.terms.quality import Quality
 Algorithm = Literal[
     "md5", "sha1", "sha224", "sha256", "sha384", "sha512", "sha3_256", "sha3_384", "sha3_512", "blake2b", "blake2s"
 ]
+TargetName = Literal["ffv1", "wav", "tiff", "pdfa", "multipage-tiff", "xml", "mp4", "audio-proxy", "thumbnail"]
 LevelName = Literal["A", "B", "C", "D"]
 
 
@@ -21,9 +22,9 @@ class Level(Struct, frozen=True, kw_only=True):
 
 
 class Rule(Struct, frozen=True, kw_only=True):
-    """Files of these formats (PUIDs or media types) or kinds are converted to the target. The first fit wins."""
+    """Files of these formats (PUIDs or media types) or of these kinds are converted to the target."""
 
-    to: str
+    to: TargetName
     formats: tuple[str, ...] = ()
     kinds: tuple[str, ...] = ()
 
