@@ -9,6 +9,7 @@ from av import AudioFrame, AudioStream, VideoFormat, VideoFrame, VideoStream
 from av.container import OutputContainer
 from av.stream import Stream
 
+from services.media.convert.display_shape import PADDING, state_display_shapes
 from services.media.convert.encoding import Track, encode, first_pictures, open_output
 from services.media.convert.excerpt import WHOLE, Span, excerpt
 from services.media.convert.proof import Unconvertible
@@ -47,7 +48,10 @@ def to_ffv1(source: Path, destination: Path, span: Span = WHOLE) -> list[str]:
             output.set_chapters(recording.container.chapters())
         subtitles = _subtitle_tracks(recording, output) if span == WHOLE else {}
         encode(_with_subtitles(_faultless(recording, span), source, subtitles, recording.origin), tracks)
-        return _left_out(recording, {*tracks, *subtitles})
+        left_out = _left_out(recording, {*tracks, *subtitles})
+        shapes = [_display_shape(stream, pictures[stream.index]) for stream in recording.video]
+    state_display_shapes(destination, shapes)
+    return left_out
 
 
 def to_wav(source: Path, destination: Path, span: Span = WHOLE) -> list[str]:
@@ -93,11 +97,10 @@ def _video_track(output: OutputContainer, source: VideoStream, picture: VideoFra
         setattr(encoder, name, getattr(picture, name))
     encoder.field_order = source.codec_context.field_order
     aspect = source.sample_aspect_ratio or Fraction(0)
-    if aspect:
-        encoder.sample_aspect_ratio = aspect
     if picture.rotation:
         stream.set_display_rotation(picture.rotation)
-    stream.metadata.update(_tags(source.metadata))
+    tags = {key.lower(): value for key, value in _tags(source.metadata).items()}
+    stream.metadata.update(tags, title=tags.get("title", "") + PADDING)
     filters = [f"setsar={aspect.numerator}/{aspect.denominator}:max=65535"]
     if encoder.pix_fmt != picture.format.name:
         # With both ranges stated, the scaler moves values and never stretches them.
@@ -105,6 +108,11 @@ def _video_track(output: OutputContainer, source: VideoStream, picture: VideoFra
         scale = "scale" if encoder.format and encoder.format.is_rgb else f"scale=in_range={levels}:out_range={levels}"
         filters += [scale, f"format={encoder.pix_fmt}"]
     return Track(stream, filters)
+
+
+def _display_shape(source: VideoStream, picture: VideoFrame) -> Fraction | None:
+    aspect = source.sample_aspect_ratio
+    return (aspect * picture.width / picture.height).limit_denominator(2**16) if aspect else None
 
 
 def _sound_track(output: OutputContainer, source: AudioStream, codec: str) -> Track:

@@ -85,17 +85,25 @@ def _of_deep_still(source: Path) -> Image.Image:
 def _of_video(source: Path) -> Image.Image:
     try:
         with open_recording(source) as recording:
-            start = min((recording.stated_length or 0) * _SHARE_IN, _LATEST_START)
+            if not recording.video:
+                raise Unconvertible("it has no picture")
+            video = recording.video[0]
+            length = (
+                float(video.duration * video.time_base)
+                if video.duration and video.time_base
+                else recording.stated_length
+            )
+            start = recording.timeline.first_frame_at + min((length or 0) * _SHARE_IN, _LATEST_START)
             chosen = None
-            for _, frame, time, _ in excerpt(recording, recording.video[:1], Span(start, start + _SEARCH_SECONDS)):
+            for _, frame, time, _ in excerpt(recording, [video], Span(start)):
                 assert isinstance(frame, VideoFrame)
-                filters, _, _ = upright_filters(recording.video[0], frame, LONGEST_SIDE)
+                filters, _, _ = upright_filters(video, frame, LONGEST_SIDE)
                 chain: FilterChain[VideoFrame] = FilterChain([*filters, "format=rgb24"])
                 chosen = Image.fromarray([*chain.push(frame, time), *chain.flush()][0].to_ndarray())
-                if max(ImageStat.Stat(chosen).stddev) >= _ENOUGH_CONTRAST:
+                if max(ImageStat.Stat(chosen).stddev) >= _ENOUGH_CONTRAST or time > _SEARCH_SECONDS:
                     break
     except Unreadable:
         raise Unconvertible("it is no image, video or document that can be read") from None
     if chosen is None:
-        raise Unconvertible("it has no picture")
+        raise Unconvertible("its video cannot be decoded")
     return chosen

@@ -15,6 +15,7 @@ from services.media.convert.records.tables import Column, Schema, Value
 
 _COLUMN = re.compile(r"^\t\[(.+)\]\t+(.+?)( NOT NULL)?,? *$", re.MULTILINE)
 _WHOLE_NUMBERS = ("Byte", "Integer", "Long Integer")
+_COMMENT = re.compile(r"^--.*\n", re.MULTILINE)
 _BINARY = ("OLE", "Binary")
 
 
@@ -27,10 +28,11 @@ class Access:
         schema = Schema("Microsoft Access")
         for table in self._run("mdb-tables", ["-1"]).splitlines():
             schema.tables[table] = self._columns(table)
-        schema.definitions.append(("schema", "", self._run("mdb-schema", ["--indexes", "--relations"], "postgres")))
+        sql = self._run("mdb-schema", ["--indexes", "--relations"], "postgres")
+        schema.definitions.append(("schema", "", _COMMENT.sub("", sql).strip()))
         for kind in ("query", "form", "report", "macro", "module", "linkedtable"):
             names = self._run("mdb-tables", ["-1", "-t", kind]).splitlines()
-            schema.left_out += [f"the {kind} {name!r}" for name in names]
+            schema.left_out += [f"the {kind} {name!r}" for name in names if not name.startswith("MSys")]
         return schema
 
     def rows(self, table: str) -> Iterator[tuple[Value, ...]]:
