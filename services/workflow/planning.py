@@ -1,5 +1,7 @@
 """What the policy wants done with a file. Ingest and reprocessing both ask here."""
 
+from collections.abc import Iterable
+
 from events.details.files import Planned
 from events.ids import derived_id
 from events.terms.agreement import Agreement
@@ -46,5 +48,5 @@ def _fits(rule: Rule, file: FileState) -> bool:
     return by_kind or (file.format is not None and is_among(file.format, rule.formats))
 
 
-def _missing(file: FileState, targets: list[str]) -> tuple[str, ...]:
+def _missing(file: FileState, targets: Iterable[str]) -> tuple[str, ...]:
     return tuple(target for target in dict.fromkeys(targets) if derivative_id(file, target) not in file.derivatives)

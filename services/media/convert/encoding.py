@@ -28,7 +28,7 @@ class Track:
 
     def close(self) -> None:
         self._encode(self._chain.flush())
-        self.stream.container.mux(self.stream.encode(None))
+        self._mux(self.stream.encode(None))
 
     def _encode(self, frames: Iterable[Any]) -> None:
         for frame in frames:
@@ -36,7 +36,35 @@ class Track:
                 # Otherwise the encoder copies the source's choice of key frames.
                 frame.pict_type = PictureType.NONE
             self.frames += 1
-            self.stream.container.mux(self.stream.encode(frame))
+            self._mux(self.stream.encode(frame))
+
+    def _mux(self, packets: list[Any]) -> None:
+        self.stream.container.mux(packets)
+
+
+class GaplessTrack(Track):
+    """Intra-coded video in which each frame lasts until the next, so that a held frame is not taken for a lost one."""
+
+    _held: Any = None
+    _end = 0.0
+
+    def write(self, decoded: Decoded) -> None:
+        self._end = decoded.end
+        super().write(decoded)
+
+    def close(self) -> None:
+        super().close()
+        self._release(self._end)
+
+    def _mux(self, packets: list[Any]) -> None:
+        for packet in packets:
+            self._release(packet.pts * packet.time_base)
+            self._held = packet
+
+    def _release(self, until: float) -> None:
+        if (packet := self._held) is not None:
+            packet.duration = max(round(until / packet.time_base) - packet.pts, 0)
+            super()._mux([packet])
 
 
 @contextmanager

@@ -10,13 +10,14 @@ from av.container import OutputContainer
 from av.stream import Stream
 
 from services.media.convert.display_shape import PADDING, state_display_shapes
-from services.media.convert.encoding import Track, encode, first_pictures, open_output
+from services.media.convert.encoding import GaplessTrack, Track, encode, first_pictures, open_output
 from services.media.convert.excerpt import WHOLE, Span, excerpt
 from services.media.convert.proof import Unconvertible
 from services.media.decoding.container import open_container
 from services.media.decoding.filters import VIDEO_TIME_BASE
 from services.media.decoding.recording import Decoded, Recording, frame_rate, open_recording
 from services.media.decoding.samples import samples_of
+from services.media.decoding.scan import BOTTOM_FIRST, TOP_FIRST, scan_of
 
 # Version 3, every frame a key frame, and a CRC on every slice, as RFC 9043 advises for archives.
 FFV1_OPTIONS = {"level": "3", "g": "1", "slicecrc": "1", "coder": "range_tab"}
@@ -32,6 +33,7 @@ _COLOUR = ("color_range", "color_primaries", "color_trc", "colorspace")
 # These describe the source's encoding, and would be untrue of the outcome.
 _STALE_TAGS = ("encoder", "duration", "major_brand", "minor_version", "compatible_brands", "bps", "number_of", "_stat")
 _FULL_RANGE = 2
+_FIELD_ORDERS = {TOP_FIRST: 2, BOTTOM_FIRST: 3}
 
 
 def to_ffv1(source: Path, destination: Path, span: Span = WHOLE) -> list[str]:
@@ -95,7 +97,7 @@ def _video_track(output: OutputContainer, source: VideoStream, picture: VideoFra
     encoder.thread_type = "SLICE"
     for name in _COLOUR:
         setattr(encoder, name, getattr(picture, name))
-    encoder.field_order = source.codec_context.field_order
+    encoder.field_order = _FIELD_ORDERS.get(scan_of(picture), source.codec_context.field_order)
     aspect = source.sample_aspect_ratio or Fraction(0)
     if picture.rotation:
         stream.set_display_rotation(picture.rotation)
@@ -107,7 +109,7 @@ def _video_track(output: OutputContainer, source: VideoStream, picture: VideoFra
         levels = "full" if picture.color_range == _FULL_RANGE or picture.format.name.startswith("yuvj") else "limited"
         scale = "scale" if encoder.format and encoder.format.is_rgb else f"scale=in_range={levels}:out_range={levels}"
         filters += [scale, f"format={encoder.pix_fmt}"]
-    return Track(stream, filters)
+    return GaplessTrack(stream, filters)
 
 
 def _display_shape(source: VideoStream, picture: VideoFrame) -> Fraction | None:

@@ -157,7 +157,7 @@ def _ffmpeg_pages(path: Path) -> Iterator[Page]:
                 raise Unconvertible(f"its pixel format, {format.name}, is not supported")
             bits = format.components[0].bits
             stored = "u1" if bits <= 8 else ">u2" if format.is_big_endian else "<u2"
-            planes = [np.frombuffer(plane, stored).reshape(frame.height, -1) for plane in frame.planes]
+            planes = [np.frombuffer(memoryview(plane), stored).reshape(frame.height, -1) for plane in frame.planes]
             if format.is_planar:
                 pixels = np.dstack([planes[component.plane][:, : frame.width] for component in format.components])
             elif format.name.startswith(("rgb", "gray")):

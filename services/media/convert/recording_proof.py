@@ -15,6 +15,7 @@ from services.media.convert.excerpt import WHOLE, Span, excerpt
 from services.media.convert.proof import judged, near, same
 from services.media.decoding.recording import Essence, Recording, open_recording
 from services.media.decoding.samples import samples_of
+from services.media.decoding.scan import scan_of
 
 # Matroska counts in milliseconds.
 _EXACT = 0.002
@@ -128,7 +129,7 @@ def _properties(stream: Essence, frame: AudioFrame | VideoFrame) -> dict[str, ob
     aspect = stream.sample_aspect_ratio
     properties: dict[str, object] = {
         "size": f"{frame.width}x{frame.height}",
-        "interlaced": frame.interlaced_frame,
+        "scan": scan_of(frame),
         "rotation": frame.rotation,
         "pixel aspect": round(float(aspect), 3) if aspect else None,
         "colour range": frame.color_range,
@@ -157,5 +158,5 @@ def _add_pixels(stream: Measured, frame: VideoFrame, reformatter: VideoReformatt
     for number, plane in enumerate(frame.planes):
         parts = [component for component in format.components if component.plane == number]
         row = sum(component.width * ((component.bits + 7) // 8) for component in parts)
-        rows = np.frombuffer(plane, np.uint8, plane.line_size * plane.height).reshape(plane.height, -1)
+        rows = np.frombuffer(memoryview(plane), np.uint8, plane.line_size * plane.height).reshape(plane.height, -1)
         stream.content.update(np.ascontiguousarray(rows[:, :row]))

@@ -88,7 +88,7 @@ def _widened(page: Page) -> NDArray[Any]:
         return page.pixels
     if page.pixels.dtype.kind != "u":
         raise Unconvertible(f"its samples are signed and have {page.bits} bits, which TIFF readers do not expect")
-    widened = page.pixels << (width - page.bits)
+    widened: NDArray[Any] = page.pixels << (width - page.bits)
     for shift in range(page.bits, width, page.bits):
         widened |= widened >> shift
     return widened

@@ -29,7 +29,9 @@ class Clock:
     def advance(self, frame: AudioFrame | VideoFrame) -> None:
         ticks = frame.dts if self._by_decoding_time else frame.pts
         stamp = self.end if ticks is None or not frame.time_base else ticks * float(frame.time_base) + self._shift
-        if self.frames and stamp < self.start - _SPLICE:
+        spliced = self.frames and stamp < self.start - _SPLICE
+        # Decoding times lag by the frames that the decoder holds back.
+        if spliced or (self._by_decoding_time and not self.frames):
             self._shift += self.end - stamp
             stamp = self.end
         if isinstance(frame, AudioFrame):

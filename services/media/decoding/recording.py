@@ -153,7 +153,8 @@ class Recording:
         self._note(None, self._logged(), self.position, self.position)
 
     def _decode(self, stream: Essence, packet: Any) -> Iterator[Decoded]:
-        clock, frames = self.clocks[stream.index], []
+        clock = self.clocks[stream.index]
+        frames: Sequence[AudioFrame | VideoFrame] = ()
         complaints = ["a packet is cut short or damaged"] if packet is not None and packet.is_corrupt else []
         try:
             frames = stream.codec_context.decode(packet)
@@ -230,7 +231,8 @@ def open_recording(path: Path) -> Iterator[Recording]:
         stack.callback(av.logging.set_level, av.logging.get_level())
         av.logging.set_level(av.logging.WARNING)
         av.logging.set_skip_repeated(False)
-        log = stack.enter_context(av.logging.Capture(local=False))
+        capture: Any = av.logging.Capture(local=False)
+        log = stack.enter_context(capture)
         try:
             container = stack.enter_context(open_container(path))
         except av.FFmpegError as error:

@@ -20,7 +20,9 @@ def samples_of(frame: AudioFrame) -> NDArray[np.float64]:
     stored, zero, scale = _SCALES[frame.format.packed.name]
     channels = frame.layout.nb_channels
     if frame.format.is_planar:
-        values = np.stack([np.frombuffer(plane, stored, frame.samples) for plane in frame.planes[:channels]], axis=1)
+        values = np.stack(
+            [np.frombuffer(memoryview(plane), stored, frame.samples) for plane in frame.planes[:channels]], axis=1
+        )
     else:
-        values = np.frombuffer(frame.planes[0], stored, frame.samples * channels).reshape(-1, channels)
+        values = np.frombuffer(memoryview(frame.planes[0]), stored, frame.samples * channels).reshape(-1, channels)
     return (values.astype(np.float64) - zero) / scale

@@ -67,7 +67,7 @@ class Timeline(msgspec.Struct, frozen=True):
 
     @property
     def _nominal(self) -> int:
-        return max(math.ceil(round(self.rate or 1, 1)), 1)
+        return max(math.ceil(round(float(self.rate or 1), 1)), 1)
 
     @property
     def _dropped(self) -> int:

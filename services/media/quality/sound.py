@@ -4,6 +4,7 @@ import math
 from array import array
 from collections.abc import Iterable, Sequence
 
+import av
 import numpy as np
 from av import AudioFrame
 from numpy.typing import NDArray
@@ -45,7 +46,11 @@ class SoundDetector:
             self._shape, self._batch_start = shape, start
         self._batch.append(samples_of(frame))
         self._batch_end = start + frame.samples / frame.sample_rate
-        self._read_meter(self._meter.push(frame, start))
+        try:
+            self._read_meter(self._meter.push(frame, start))
+        except av.ArgumentError:
+            # The meter cannot resample this rate or layout, so the track gets no loudness.
+            self._meter = FilterChain([])
 
     def finish(self, end: float) -> None:
         self._search_batch()

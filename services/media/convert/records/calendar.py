@@ -75,7 +75,7 @@ def _unescaped(text: str) -> str:
 
 
 def _parsed(line: str) -> tuple[str, list[str], str]:
-    name, parameters, value = Contentline(line).parts()
+    name, parameters, value = Contentline(line).parts()  # type: ignore[no-untyped-call]
     name = name.upper()
     return name, sorted(key.upper() for key in parameters), value.strip().upper() if name in ("BEGIN", "END") else value
 

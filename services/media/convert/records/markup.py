@@ -50,7 +50,7 @@ class Writer:
 
 @contextmanager
 def write_document(path: Path, kind: str) -> Iterator[Writer]:
-    with path.open("wb") as file, etree.xmlfile(file, encoding="UTF-8") as stream:  # type: ignore[attr-defined]
+    with path.open("wb") as file, etree.xmlfile(file, encoding="UTF-8") as stream:
         stream.write_declaration()
         writer = Writer(stream)
         with writer.element("document", type=kind):
