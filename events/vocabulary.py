@@ -168,3 +168,7 @@ class Category(StrEnum):
     REPRESENTATION = "representation"
     FILE = "file"
     BITSTREAM = "bitstream"
+
+
+# How PREMIS and METS spell the algorithms that hashlib names.
+DIGEST_NAMES = {"md5": "MD5", "sha1": "SHA-1", "sha256": "SHA-256", "sha384": "SHA-384", "sha512": "SHA-512"}

@@ -3,7 +3,7 @@
 from collections.abc import Collection, Sequence
 
 from events.details.aips import AipComposed
-from events.details.intake import Folder
+from events.details.intake import Folder, FoldersListed
 from events.vocabulary import Step
 from projections import objects, trail
 from projections.contract import Connection, Database, Entry, Projection, columns
@@ -57,3 +57,8 @@ async def holding(db: Database, files: Collection[str]) -> dict[str, list[str]]:
 async def folders(db: Database, aip: str) -> list[Folder]:
     events = await trail.naming(db, aip, [Step.AIP_COMPOSITION])
     return [folder for event in events for folder in event.detail_as(AipComposed).folders]
+
+
+async def delivered_folders(db: Database, delivery: str) -> list[Folder]:
+    events = await trail.naming(db, delivery, [Step.FOLDER_LISTING])
+    return [folder for event in events for folder in event.detail_as(FoldersListed).folders]

@@ -76,6 +76,14 @@ async def ids_of_delivery(db: Database, kind: type[State], delivery: str) -> lis
     return [row[0] for row in await db.fetch(query, delivery, kind.category)]
 
 
+async def received_sizes(db: Database, delivery: str) -> dict[str, int]:
+    """The path and size of each file that came with a delivery."""
+    query = """
+        SELECT name, size FROM objects WHERE delivery = $1 AND category = 'file' AND NOT state ? 'source' ORDER BY name
+    """
+    return {row[0]: row[1] for row in await db.fetch(query, delivery)}
+
+
 async def every(db: Database, kind: type[S]) -> list[S]:
     """All deliveries or all AIPs, oldest first."""
     query = "SELECT state FROM objects WHERE category = $1 AND category IN ('delivery', 'aip') ORDER BY created, id"

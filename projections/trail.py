@@ -1,6 +1,6 @@
 """The audit trail: every event once, numbered within its stream, and found by the objects that it names."""
 
-from collections.abc import AsyncIterator, Collection, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Sequence
 
 from events.codec import UnknownSchema, UnreadableMessage, decode
 from events.log import Record
@@ -88,6 +88,12 @@ async def find(db: Database, id: str) -> Entry | None:
     return None if row is None else Entry(decode(row["message"]), row["number"], row["message"])
 
 
+async def first(db: Database, stream: str, step: str, outcome: str) -> Event | None:
+    query = "SELECT message FROM trail WHERE stream = $1 AND step = $2 AND outcome = $3 ORDER BY number LIMIT 1"
+    message = await db.fetchval(query, stream, step, outcome)
+    return None if message is None else decode(message)
+
+
 async def naming(db: Database, object: str, steps: Collection[str]) -> list[Event]:
     """The events of these steps that name the object."""
     rows = await db.fetch(
@@ -99,10 +105,11 @@ async def naming(db: Database, object: str, steps: Collection[str]) -> list[Even
     return [decode(row[0]) for row in rows]
 
 
-async def problems(db: Database, stream: str, limit: int | None = None) -> list[Problem]:
-    """What was found wrong in a stream (in its first `limit` events with a problem), errors first and each once."""
-    query = "SELECT message FROM trail WHERE stream = $1 AND problems > 0 ORDER BY number LIMIT $2"
-    found = {problem for row in await db.fetch(query, stream, limit) for problem in decode(row[0]).problems}
+async def problems(db: Database, stream: str, only: Callable[[Entry], bool] | None = None) -> list[Problem]:
+    """What was found wrong in a stream, errors first and each once."""
+    query = "SELECT number, message FROM trail WHERE stream = $1 AND problems > 0"
+    entries = (Entry(decode(message), number, message) for number, message in await db.fetch(query, stream))
+    found = {problem for entry in filter(only, entries) for problem in entry.event.problems}
     return sorted(found, key=lambda problem: (problem.severity, problem.path, problem.rule, problem.message))
 
 

@@ -83,9 +83,14 @@ class DeliveryState(State, kw_only=True, tag="delivery"):
                 self.expect(Step.ACCESSION, event)
             case _, Appraised(verdict=verdict) if was_due:
                 self.status = "quarantined" if verdict == "quarantined" else "rejected"
+            case Step.ACCESSION, _ if was_due and event.outcome == Outcome.FAILURE:
+                self.status = "rejected"
             case Step.ACCESSION, _ if was_due:
-                self.status = "rejected" if event.outcome == Outcome.FAILURE else "accepted"
-            case Step.COMPLETION, _ if self.status == "accepted":
+                self.status = "accepted"
+                self.expect(Step.IDENTIFIER_ASSIGNMENT, event)
+            case Step.IDENTIFIER_ASSIGNMENT, _ if was_due:
+                self.expect(Step.COMPLETION, event)
+            case Step.COMPLETION, _ if was_due:
                 self.status = "stored"
             case Step.RELEASE, _ if self.status in ("rejected", "quarantined") and self.transferred:
                 self.errors = self.infected = 0

@@ -43,7 +43,10 @@ class Quarantine:
 
     def document(self, delivery: str, aip: str, version: int, sha512: str) -> Path:
         """Named by content, so that of two attempts at one version neither overwrites the other."""
-        return self.root / f"{delivery}/documents/{aip}.{version}.{sha512}"
+        return self.root / f"{delivery}/documents/{aip}.{version}/{sha512}"
+
+    def documents(self, delivery: str, aip: str, version: int) -> Path:
+        return self.document(delivery, aip, version, "-").parent
 
     def path(self, file: FileState) -> Path:
         return (self.made if file.source else self.received)(file.delivery, file.id, file.path)
@@ -67,6 +70,8 @@ class Quarantine:
     def clear(self, delivery: str, paths: Iterable[Path] = (), *, received: bool = False) -> None:
         """Remove what is safely stored: these paths and, if asked, all that was received."""
         for path in paths:
+            if path.is_dir():
+                shutil.rmtree(path, ignore_errors=True)
             path.unlink(missing_ok=True)
         if received:
             shutil.rmtree(self.root / delivery / "received", ignore_errors=True)

@@ -86,7 +86,7 @@ class FileStep(Processor):
 
     async def react(self, causes: Sequence[Event]) -> Answers:
         named = [(cause, link.id) for cause in causes for link in cause.objects if link.category == Category.FILE]
-        files = await objects.load_as(self.context.db, FileState, {id for _, id in named})
+        files = await objects.load_as(self.context.db, FileState, {id for _, id in named}) if named else {}
         tasks = [
             Task(self.step, cause, files[id], await self.context.agreement(cause), await self.context.policy(cause))
             for cause, id in named

@@ -1,0 +1,70 @@
+"""Find the processors, and run them with the runner that goes with the log."""
+
+import asyncio
+import importlib
+from collections.abc import AsyncIterator, Collection, Sequence
+from contextlib import asynccontextmanager
+from typing import Protocol
+
+from events.discovery import classes, module_names
+from events.errors import WrongUsage
+from events.terms.toml import nearest
+from services.runtime import clock, local_runner
+from services.runtime.ledger import Ledger
+from services.workflow.processor import Processor
+
+PACKAGE = "services.processors"
+
+
+class Runner(Protocol):
+    async def run(self) -> None:
+        """Until cancelled."""
+
+    async def idle(self, stream: str | None = None) -> None:
+        """Return when the processors have answered all that is in the log, or have done what they can for a stream."""
+
+
+def processor_kinds(names: Collection[str] = ()) -> list[type[Processor]]:
+    """The named processors, or all."""
+    known = [name.replace("_", "-") for name in module_names(PACKAGE)]
+    for name in names:
+        if name not in known:
+            raise WrongUsage(f"There is no processor {name}. {nearest(name, known)}")
+    found = (importlib.import_module(f"{PACKAGE}.{name.replace('-', '_')}") for name in dict.fromkeys(names or known))
+    return [kind for module in found for kind in classes(module, Processor)]
+
+
+def _runner(ledger: Ledger, processors: Sequence[Processor]) -> Runner:
+    return local_runner.LocalRunner(ledger, processors)
+
+
+@asynccontextmanager
+async def running(ledger: Ledger, names: Collection[str] = (), *, ticking: bool = False) -> AsyncIterator[Runner]:
+    """Run processors for as long as the block lasts. If the runner fails, the block is ended with its error."""
+    processors = [kind(ledger) for kind in processor_kinds(names)]
+    runner = _runner(ledger, processors)
+    await asyncio.to_thread(ledger.quarantine.sweep)
+    try:
+        async with asyncio.TaskGroup() as group:
+            tasks = [group.create_task(runner.run())]
+            tasks += [group.create_task(clock.keep_ticking(ledger, processor)) for processor in processors if ticking]
+            yield runner
+            for task in tasks:
+                task.cancel()
+    except BaseExceptionGroup as faults:
+        raise faults.exceptions[0] from None
+
+
+async def work_until_idle(ledger: Ledger, names: Collection[str] = ()) -> None:
+    """Answer all that is in the log, let the clock strike once, and answer what that brings."""
+    async with running(ledger, names) as runner:
+        await runner.idle()
+        for kind in processor_kinds(names):
+            if kind.tick_seconds:
+                await clock.tick(ledger, kind(ledger))
+        await runner.idle()
+
+
+async def lags(ledger: Ledger) -> dict[str, int]:
+    """For each processor, how many messages it has yet to acknowledge."""
+    return await local_runner.lags(ledger, processor_kinds())
