@@ -100,6 +100,9 @@ class Package:
     embedded: list[Embedded] = field(default_factory=list)
     problems: list[Problem] = field(default_factory=list)
 
+    def all_problems(self) -> list[Problem]:
+        return [*self.problems, *(problem for one in self.representations for problem in one.problems)]
+
 
 @dataclass(frozen=True)
 class Reader:

@@ -1,0 +1,32 @@
+"""Write PREMIS 3: the objects, their events, the agents of those, and the rights."""
+
+from pathlib import Path
+from typing import IO
+
+from events.model import Agent
+from services.packages.holding import Holding, Writer
+from services.packages.markup import XSI, document
+from services.packages.premis import events, objects, rights
+
+NAMESPACE = "http://www.loc.gov/premis/v3"
+_ROOT = {
+    "version": "3.0",
+    f"{{{XSI}}}schemaLocation": f"{NAMESPACE} https://www.loc.gov/standards/premis/v3/premis-v3-0.xsd",
+}
+
+
+def write(holding: Holding, file: IO[bytes]) -> None:
+    agents: dict[Agent, str] = {}
+    with document(file, NAMESPACE, "premis", _ROOT, {"xsi": XSI}) as stream:
+        stream.write(objects.nodes(holding))
+        stream.write(events.event(event, agents) for event in holding.events())
+        stream.write(events.agents(agents))
+        stream.write(rights.nodes(holding))
+
+
+def _export(holding: Holding, target: Path) -> None:
+    with target.open("xb") as file:
+        write(holding, file)
+
+
+WRITER = Writer("premis", _export)

@@ -1,0 +1,41 @@
+"""Judge a delivery when none of its files has a step left, so that one report names all that is wrong."""
+
+from collections.abc import Sequence
+
+from events.details.intake import Appraised
+from events.model import Event
+from events.vocabulary import Outcome, Step
+from projections import objects
+from projections.states import DeliveryState
+from projections.states.file import CONVERSIONS
+from services.workflow.processor import Answers, Processor
+
+
+class Appraisal(Processor):
+    # The steps that can be a file's last, and those that make the appraisal due.
+    reacts_to = {
+        Step.QUARANTINE,
+        Step.FORMAT_IDENTIFICATION,
+        Step.PRESERVATION_PLANNING,
+        *CONVERSIONS,
+        Step.COMPLETENESS_VALIDATION,
+        Step.RELEASE,
+    }
+    batch_size = 5000
+
+    async def react(self, causes: Sequence[Event]) -> Answers:
+        due = await self.due(Step.APPRAISAL, causes)
+        if not due or await objects.files_are_busy(self.context.db, causes[0].stream):
+            return
+        # Read again: the last file may have finished, with an error, between the two looks above.
+        delivery, cause = await objects.get(self.context.db, DeliveryState, causes[0].stream), due[1]
+        verdict = "quarantined" if delivery.infected else "rejected" if delivery.errors else "accepted"
+        outcome = Outcome.WARNING if delivery.warnings else Outcome.SUCCESS
+        yield [
+            cause.answer(
+                Step.APPRAISAL,
+                outcome if verdict == "accepted" else Outcome.FAILURE,
+                note=f"The delivery is {verdict}.",
+                detail=Appraised(verdict, delivery.errors, delivery.warnings),
+            )
+        ]
