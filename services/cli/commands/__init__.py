@@ -1,0 +1,1 @@
+"""The commands, a module each. A module offers its command as `command`, and imports what is heavy inside it."""

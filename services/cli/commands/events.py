@@ -1,0 +1,39 @@
+"""kroniek events"""
+
+from contextlib import aclosing
+from typing import TYPE_CHECKING, Any, cast
+
+import click
+
+from services.cli.invocation import json_option, reading
+from services.cli.output import emit, say, when
+
+if TYPE_CHECKING:
+    from events.model import Event
+    from services.runtime.ledger import Ledger
+
+
+@click.command("events")
+@click.argument("id", required=False)
+@click.option("--follow", "-f", is_flag=True, help="Go on printing events as they come.")
+@json_option
+def command(id: str | None, follow: bool, as_json: bool) -> None:
+    """Print the audit trail of an object and its parts, or the whole log."""
+    from events.codec import to_json
+    from services.operations import lookup, trail
+
+    async def work(ledger: "Ledger") -> None:
+        state = await lookup.find(ledger, id) if id else None
+        events = trail.of_object(ledger, state, follow=follow) if state else trail.of_log(ledger, {}, follow=follow)
+        async with aclosing(cast(Any, events)):
+            async for event in events:
+                emit(to_json(event)) if as_json else say(_line(event, state.id if state else ""))
+
+    reading(work)
+
+
+def _line(event: "Event", asked_for: str) -> str:
+    about = [f"{link.category} {link.id[:8]}" for link in event.objects if link.id != asked_for]
+    agents = ", ".join(agent.label for agent in event.agents)
+    notes = [event.occurred and f"happened {event.occurred}", event.note, *(one.rule for one in event.problems[:3])]
+    return "  ".join(filter(None, (when(event.time), f"{event.step:26}", f"{event.outcome:7}", *about, agents, *notes)))

@@ -1,0 +1,51 @@
+"""How a command that changes the holdings opens the ledger, and waits for the processors' answer."""
+
+import asyncio
+import logging
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import asynccontextmanager
+from typing import TypeVar
+
+from events.errors import EnvironmentFault
+from services.runtime import runners
+from services.runtime.database import DATABASE_FAULTS
+from services.runtime.ledger import Ledger, open_ledger
+from services.runtime.settings import Settings
+from services.runtime.stalls import reason_of
+
+T = TypeVar("T")
+POLL_SECONDS = 0.5
+REST_SECONDS = 0.03
+RETRY_SECONDS = 2
+
+logger = logging.getLogger("kroniek")
+
+
+@asynccontextmanager
+async def changing(settings: Settings, *, attended: bool = True) -> AsyncIterator[Ledger]:
+    """On the embedded log an `attended` command runs the processors itself. On Kafka the workers do."""
+    async with open_ledger(settings) as ledger:
+        ledger.changed_streams = changed = set[str]()
+        if settings.kafka or not attended:
+            yield ledger
+            return
+        async with runners.running(ledger) as runner:
+            yield ledger
+            # See through what follows from the changes, such as clearing the quarantine zone.
+            for stream in list(changed):
+                await runner.idle(stream)
+
+
+async def wait_for(ledger: Ledger, look: Callable[[], Awaitable[T | None]]) -> T:
+    """Look at the projections each time that the log has grown, until there is an answer."""
+    while True:
+        try:
+            await ledger.projector.catch_up()
+            cursor = ledger.projector.cursor
+            if (answer := await look()) is not None:
+                return answer
+            await asyncio.sleep(REST_SECONDS)
+            await ledger.log.wait(cursor, POLL_SECONDS)
+        except (*DATABASE_FAULTS, EnvironmentFault) as fault:
+            logger.warning("Waiting for the ledger: %s", reason_of(fault))
+            await asyncio.sleep(RETRY_SECONDS)
