@@ -155,6 +155,7 @@ def _read_manifest(bag: Bag, tree: Tree, names: _Names, name: re.Match[str]) -> 
     value_pattern = re.compile(f"[0-9a-f]{{{hashlib.new(algorithm, usedforsecurity=False).digest_size * 2}}}")
     listed: dict[str, str] = {}
     habits: dict[str, str] = {}
+    dotted: list[bool] = []
     for number, line in _lines(bag, tree, manifest):
         match = _MANIFEST_LINE.fullmatch(line)
         if not match or not value_pattern.fullmatch(value := match[1].lower()):
@@ -164,8 +165,7 @@ def _read_manifest(bag: Bag, tree: Tree, names: _Names, name: re.Match[str]) -> 
         written = match[3].removeprefix("./")
         if match[2]:
             habits["md5sum-marker"] = "marks paths with *, as md5sum does. Leave the marker out."
-        if written != match[3]:
-            habits["relative-path"] = "starts paths with ./. Leave that out."
+        dotted.append(written != match[3])
         path = _resolve(bag, names, written, manifest)
         if path is None:
             continue
@@ -178,6 +178,9 @@ def _read_manifest(bag: Bag, tree: Tree, names: _Names, name: re.Match[str]) -> 
         else:
             report = bag.warn if listed[path] == value and bag.version != "1.0" else bag.refuse
             report("listed-twice", path, f"is listed twice in {manifest}. Keep the one right line.")
+    # A stray ./ is as good as valid. On every line it shows a tool that writes manifests its own way.
+    if dotted and all(dotted):
+        habits["relative-path"] = "starts every path with ./. Leave that out."
     for rule, message in habits.items():
         bag.warn(rule, manifest, message)
     return set(listed)
