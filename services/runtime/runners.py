@@ -35,6 +35,10 @@ def processor_kinds(names: Collection[str] = ()) -> list[type[Processor]]:
 
 
 def _runner(ledger: Ledger, processors: Sequence[Processor]) -> Runner:
+    if ledger.settings.kafka:
+        from services.runtime.faust_runner import FaustRunner
+
+        return FaustRunner(ledger, processors)
     return local_runner.LocalRunner(ledger, processors)
 
 
@@ -67,4 +71,21 @@ async def work_until_idle(ledger: Ledger, names: Collection[str] = ()) -> None:
 
 async def lags(ledger: Ledger) -> dict[str, int]:
     """For each processor, how many messages it has yet to acknowledge."""
+    if ledger.settings.kafka:
+        from services.runtime import consumer_groups
+
+        return await consumer_groups.lags(ledger, processor_kinds())
     return await local_runner.lags(ledger, processor_kinds())
+
+
+@asynccontextmanager
+async def relying_on_workers(ledger: Ledger) -> AsyncIterator[None]:
+    """For a command that waits on Kafka: say so, while the block lasts, if processors have work and no worker."""
+    from services.runtime import consumer_groups
+
+    watching = asyncio.create_task(consumer_groups.report_absence(ledger, processor_kinds))
+    try:
+        yield
+    finally:
+        watching.cancel()
+        await asyncio.wait([watching])
