@@ -1,5 +1,3 @@
-import zipfile
-
 import pikepdf
 import pypdfium2
 import pytest
@@ -8,31 +6,9 @@ from PIL import Image
 from services.media.convert import documents
 from services.media.convert.migrate import migrate, prove
 from services.media.convert.targets import TARGETS
+from tests.support.records import write_odt
 
-NAMES = {"office": "office", "text": "text", "style": "style", "draw": "drawing", "fo": "xsl-fo-compatible"}
-NAMES["svg"] = "svg-compatible"
 PAGES = ("Notulen van de eerste vergadering", "Besluiten over het archief", "Rondvraag en sluiting")
-ODT = "application/vnd.oasis.opendocument.text"
-
-
-def write_odt(path, body):
-    spaces = " ".join(f'xmlns:{k}="urn:oasis:names:tc:opendocument:xmlns:{v}:1.0"' for k, v in NAMES.items())
-    style = '<style:style style:name="P" style:family="paragraph"><style:paragraph-properties fo:break-before="page"/>'
-    with zipfile.ZipFile(path, "w") as package:
-        package.writestr("mimetype", ODT)
-        package.writestr(
-            "META-INF/manifest.xml",
-            '<m:manifest xmlns:m="urn:oasis:names:tc:opendocument:xmlns:manifest:1.0">'
-            f'<m:file-entry m:full-path="/" m:media-type="{ODT}"/>'
-            '<m:file-entry m:full-path="content.xml" m:media-type="text/xml"/></m:manifest>',
-        )
-        package.writestr(
-            "content.xml",
-            f'<office:document-content {spaces} xmlns:xlink="http://www.w3.org/1999/xlink">'
-            f"<office:automatic-styles>{style}</style:style></office:automatic-styles>"
-            f"<office:body><office:text>{body}</office:text></office:body></office:document-content>",
-        )
-    return path
 
 
 @pytest.fixture(scope="module")

@@ -1,7 +1,6 @@
 import base64
 import sqlite3
 from contextlib import closing
-from email.message import EmailMessage
 
 import pytest
 from hypothesis import given, settings
@@ -12,23 +11,7 @@ from services.media.convert.migrate import migrate, prove
 from services.media.convert.records import eml
 from services.media.convert.records.sqlite import SQLite
 from services.media.convert.targets import TARGETS
-
-CALENDAR = """BEGIN:VCALENDAR
-VERSION:2.0
-BEGIN:VEVENT
-SUMMARY;LANGUAGE=nl:Café\\, daarna <raad>\\nin C:\\\\nieuw
-DTSTART;TZID=Europe/Brussels:20050530T100000
-ATTENDEE;CN="Peeters; An";ROLE=CHAIR:mailto:an@exa
- mple.org
-RRULE:FREQ=WEEKLY;BYDAY=MO,TU
-CATEGORIES:een\\,twee,drie
-URL:https://example.org/a%2Cb%3Ac
-BEGIN:VALARM
-ACTION:DISPLAY
-END:VALARM
-END:VEVENT
-END:VCALENDAR
-"""
+from tests.support.records import CALENDAR, calendar, database, letter
 
 
 def as_xml(source, folder=None):
@@ -38,32 +21,6 @@ def as_xml(source, folder=None):
     document = etree.parse(outcome).getroot()
     assert document.tag == "document"
     return document
-
-
-def letter(folder):
-    earlier, message = EmailMessage(), EmailMessage()
-    earlier["Subject"] = "Eerder"
-    earlier.set_content("Zie bijlage.")
-    message["From"], message["To"] = '"Peeters, Zoë" <zoe@example.org>', "a@example.org, b@example.org"
-    message["Subject"], message["Date"] = "Café </subject> & meer", "Mon, 30 May 2005 10:00:00 +0200"
-    message.set_content("Geachte heer,\nÉén ding.", charset="iso-8859-1")
-    message.add_alternative("<p>Geachte heer</p>", subtype="html")
-    message.add_attachment(bytes(range(256)), "application", "pdf", filename="reçu.pdf")
-    message.add_attachment(earlier)
-    (folder / "a.eml").write_bytes(message.as_bytes())
-    return folder / "a.eml"
-
-
-def calendar(folder):
-    (folder / "a.ics").write_text(CALENDAR)
-    return folder / "a.ics"
-
-
-def database(folder, rows=((1, "Antwerpen"), (2, ""), (3, None))):
-    with closing(sqlite3.connect(folder / "a.db")) as connection, connection:
-        connection.execute('CREATE TABLE "the ""places""" (id, "<name>")')
-        connection.executemany('INSERT INTO "the ""places""" VALUES (?, ?)', rows)
-    return folder / "a.db"
 
 
 def test_mail_keeps_its_people_bodies_and_attachments(tmp_path):
