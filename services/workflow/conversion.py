@@ -12,6 +12,7 @@ from events.details.migration import Migrated
 from events.details.structure import Derived, Role
 from events.ids import derived_id
 from events.model import KRONIEK, Event, Link, warning
+from events.names import to_bytes
 from events.vocabulary import Category, Outcome, Step
 from projections import objects
 from projections.states import FileState
@@ -28,6 +29,8 @@ from services.workflow.tools import Job, ToolFailure
 # Encoding, and decoding both files for the comparison, against one decode.
 EFFORT = 4
 _MOST_NAMED = 5
+# In bytes, on most file systems. An export must be able to write the name.
+_LONGEST_NAME = 255
 
 
 class Made(NamedTuple):
@@ -49,7 +52,12 @@ class Order(NamedTuple):
     @property
     def path(self) -> str:
         """The source's extension stays, so that a.doc and a.xls do not both become a.pdf."""
-        return f"{self.task.file.path}.{TARGETS[self.target].extension}"
+        folder, slash, name = self.task.file.path.rpartition("/")
+        ending = f".{TARGETS[self.target].extension}"
+        if len(to_bytes(name + ending)) > _LONGEST_NAME:
+            ending = f"~{self.id[:8]}{ending}"
+            name = to_bytes(name)[: _LONGEST_NAME - len(ending)].decode(errors="ignore").replace("\ufffd", "")
+        return f"{folder}{slash}{name}{ending}"
 
 
 class Conversion(FileStep):
@@ -108,7 +116,7 @@ class Conversion(FileStep):
                 Link(derived.representation, Category.REPRESENTATION, "outcome"),
             ]
             outcome = Outcome.WARNING if migration.left_out else Outcome.SUCCESS
-            note = f"Converted to {target.title}. All {len(migration.comparisons)} comparisons hold."
+            note = f"Converted to {target.title}. Compared and kept: {_compared(migration)}."
             if migration.left_out:
                 parts = ", ".join(migration.left_out[:_MOST_NAMED]) + " and more" * (
                     len(migration.left_out) > _MOST_NAMED
@@ -136,9 +144,14 @@ class Conversion(FileStep):
 
 _UNMADE = {
     "different": (Outcome.FAILURE, "Choose another target in the policy, or convert it by hand."),
-    "failed": (Outcome.FAILURE, "Deliver it in a preservable format, or choose another target in the policy."),
+    "failed": (Outcome.FAILURE, "Deliver an intact file without a password, or change the policy's rule."),
     "skipped": (Outcome.SKIPPED, "Install the program, and run `kroniek reprocess`."),
 }
+
+
+def _compared(migration: Migration) -> str:
+    """Each property once, without the stream, page or table that it was measured in."""
+    return ", ".join(dict.fromkeys(one.property.rpartition(": ")[2] for one in migration.comparisons))
 
 
 def make(source: Path, target: str, draft: Path, kept: Path, algorithms: Sequence[str]) -> Made:

@@ -7,8 +7,6 @@ from typing import get_args
 
 import pytest
 from lxml import etree
-from tests.support.archive import TESTER
-from tests.support.deliveries import DEMO, read_tree
 
 from events.details.files import Requested
 from events.details.migration import Migrated
@@ -20,6 +18,8 @@ from projections.states import FileState
 from services.media.convert.targets import TARGETS
 from services.operations import terms
 from services.workflow.planning import why_outdated
+from tests.support.archive import TESTER
+from tests.support.deliveries import DEMO, read_tree
 from tests.support.recordings import TONE, ffmpeg
 from tests.support.records import calendar, database, letter, write_odt
 
@@ -128,6 +128,16 @@ async def test_without_the_agreements_consent_nothing_is_converted(ledger):
 
     assert not [event for event in events if event.step in (Step.NORMALISATION, Step.ACCESS_COPY)]
     assert any("the agreement does not allow normalisation" in event.note for event in events)
+
+
+async def test_the_name_of_a_copy_still_fits_a_file_system(ledger, make_folder):
+    picture = (DEMO / "programme/still.png").read_bytes()
+    folder = make_folder({f"{'é' * 125}{letter}.png": picture for letter in "ab"})
+
+    await ledger.ingest(folder, await ledger.agree(AGREEMENT))
+
+    names = {event.detail.file.path for event in await ledger.events() if isinstance(event.detail, Migrated)}
+    assert [len(name.encode()) for name in names] == [255] * 4
 
 
 async def test_a_stored_file_is_converted_once_however_often_it_is_asked(ledger, tmp_path):

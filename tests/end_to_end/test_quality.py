@@ -1,9 +1,8 @@
 import hashlib
 
-from tests.support.deliveries import DEMO
-
 from events.details.quality import NotSampled
 from events.vocabulary import Outcome, Step
+from tests.support.deliveries import DEMO
 from tests.support.recordings import PICTURE, TONE
 
 

@@ -3,13 +3,13 @@
 from typing import TYPE_CHECKING
 
 import click
+
 from services.cli.invocation import by_option, caller, changing, json_option
 from services.cli.output import emit, say
 
 if TYPE_CHECKING:
-    from services.runtime.ledger import Ledger
-
     from events.model import Event
+    from services.runtime.ledger import Ledger
 
 _VERDICT = click.Choice(["ok", "not-ok"], case_sensitive=False)
 _IS_OK = {"ok": True, "not-ok": False, None: None}

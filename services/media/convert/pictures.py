@@ -1,7 +1,7 @@
 """Read a still image's pages with their stored values: own bit depth, own colour space, nothing applied."""
 
-import warnings
 from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -25,9 +25,9 @@ _MODES = {
     "CMYK": "separated",
 }
 _COLOUR_CHANNELS = {"minisblack": 1, "miniswhite": 1, "palette": 1, "rgb": 3, "cielab": 3, "separated": 4}
-_ORIENTATION = 274
+DESCRIPTION, ORIENTATION, DATE, XMP = 270, 274, 306, 700
 # Description, make, model, date, artist and copyright, which Exif shares with TIFF.
-TEXT_TAGS = (270, 271, 272, 306, 315, 33432)
+TEXT_TAGS = (DESCRIPTION, 271, 272, DATE, 315, 33432)
 _PNG = b"\x89PNG"
 _PNG_DEPTH_AT = 24
 _JPEG_2000 = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
@@ -72,18 +72,18 @@ def read_pages(path: Path) -> Iterator[Page]:
     return _pillow_pages(path)
 
 
-def open_picture(path: Path) -> Image.Image:
+@contextmanager
+def open_picture(path: Path) -> Iterator[Image.Image]:
     """Pillow's own limit on size is one for the whole process, and lower than a scanned map."""
     limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
     try:
-        with warnings.catch_warnings(action="ignore"):
-            picture = Image.open(path, formats=PILLOW_FORMATS)
+        with Image.open(path, formats=PILLOW_FORMATS) as picture:
+            _check_size(picture.width, picture.height)
+            yield picture
     except UnidentifiedImageError:
         raise Unconvertible("it is no image that can be read") from None
     finally:
         Image.MAX_IMAGE_PIXELS = limit
-    _check_size(picture.width, picture.height)
-    return picture
 
 
 def frames_of(picture: Image.Image) -> Iterator[Image.Image]:
@@ -103,7 +103,7 @@ def _page(pixels: NDArray[Any], photometric: str | None, bits: int, picture: Ima
         exif, dpi, xmp = picture.getexif(), picture.info.get("dpi"), picture.info.get("xmp")
         page.profile, page.xmp = picture.info.get("icc_profile") or None, xmp if isinstance(xmp, bytes) else None
         page.dpi = (float(dpi[0]), float(dpi[1])) if dpi and min(dpi) > 0 else None
-        page.orientation = exif[_ORIENTATION] if exif.get(_ORIENTATION) in range(1, 9) else 1
+        page.orientation = exif[ORIENTATION] if exif.get(ORIENTATION) in range(1, 9) else 1
         page.texts = tuple((tag, exif[tag]) for tag in TEXT_TAGS if isinstance(exif.get(tag), str))
     return page
 
@@ -113,6 +113,7 @@ def _pillow_pages(path: Path) -> Iterator[Page]:
         if picture.format == "AVIF" and imagecodecs.avif_decode(path.read_bytes()).dtype != np.uint8:
             raise Unconvertible("AVIF with more than 8 bits a sample cannot be read at its own depth")
         for frame in frames_of(picture):
+            _check_size(frame.width, frame.height)
             frame.load()
             # TIFF has no transparent colour, only an alpha channel.
             transparent = frame.has_transparency_data and frame.mode not in ("LA", "RGBA")
@@ -183,10 +184,10 @@ def _tiff_pages(path: Path) -> Iterator[Page]:
             )
             tags, per_inch = stored.tags, _DOTS_PER_INCH.get(stored.resolutionunit)
             page.palette = stored.colormap if photometric == "palette" else None
-            page.profile, page.xmp = stored.iccprofile, tags.valueof(700)
+            page.profile, page.xmp = stored.iccprofile, tags.valueof(XMP)
             if per_inch and "XResolution" in tags and min(stored.resolution) > 0:
                 page.dpi = (stored.resolution[0] * per_inch, stored.resolution[1] * per_inch)
-            page.orientation = int(tags.valueof(_ORIENTATION, 1))
+            page.orientation = int(tags.valueof(ORIENTATION, 1))
             page.extra_samples = tuple(map(int, stored.extrasamples))
             page.texts = tuple((tag, text) for tag in TEXT_TAGS if isinstance(text := tags.valueof(tag), str))
             yield page

@@ -1,5 +1,6 @@
 """Still images to uncompressed TIFF, at their own bit depth and with their own colour profile."""
 
+import hashlib
 from collections.abc import Iterable, Iterator
 from itertools import zip_longest
 from pathlib import Path
@@ -11,12 +12,23 @@ from numpy.typing import NDArray
 from PIL import ImageOps
 
 from events.details.migration import PropertyCompared
-from services.media.convert.pictures import Page, frames_of, open_picture, read_pages
+from services.media.convert.pictures import (
+    DATE,
+    DESCRIPTION,
+    ORIENTATION,
+    XMP,
+    Page,
+    frames_of,
+    open_picture,
+    read_pages,
+)
 from services.media.convert.proof import Digest, Unconvertible, all_same, judged, same
 
 # Classic TIFF addresses 4 GiB, and its directories need some of that.
 _CLASSIC_LIMIT = 2**32 - 2**26
 _STRIP_BYTES = 2**20
+_BAND_ROWS = 256
+_DATE_LENGTH = len("YYYY:MM:DD HH:MM:SS")
 # The formats that Pillow decodes in full, so that it can give a second opinion.
 _SHALLOW_MODES = {"1", "L", "LA", "P", "RGB", "RGBA", "CMYK"}
 _LOST_WITH_FRAMES = {"PSD": "the layers", **dict.fromkeys(("GIF", "PNG", "WEBP", "AVIF"), "the animation's timing")}
@@ -40,11 +52,13 @@ def write_pages(pages: Iterable[Page], destination: Path, compression: str | Non
             if not big and tiff.filehandle.tell() + page.pixels.nbytes > _CLASSIC_LIMIT:
                 raise _TooLarge("the pages do not fit in the 4 GiB of a TIFF")
             pixels = _widened(page)
-            tags: list[Any] = [(274, "H", 1, page.orientation)]
+            tags: list[Any] = [(ORIENTATION, "H", 1, page.orientation)]
             tags += [
-                (tag, "s", 0, text.encode("utf-8", "replace")) for tag, text in page.texts if tag not in (270, 306)
+                (tag, "s", 0, text.encode("utf-8", "replace"))
+                for tag, text in page.texts
+                if tag not in (DESCRIPTION, DATE)
             ]
-            tags += [(700, "B", len(page.xmp), page.xmp)] if page.xmp else []
+            tags += [(XMP, "B", len(page.xmp), page.xmp)] if page.xmp else []
             texts = dict(page.texts)
             tiff.write(
                 pixels[..., 0] if pixels.shape[2] == 1 else pixels,
@@ -56,8 +70,8 @@ def write_pages(pages: Iterable[Page], destination: Path, compression: str | Non
                 resolution=page.dpi,
                 compression=compression,
                 rowsperstrip=max(_STRIP_BYTES // pixels[0].nbytes, 1),
-                description=texts.get(270, "").encode("utf-8", "replace") or None,
-                datetime=texts[306] if len(texts.get(306, "")) == 19 and texts[306].isascii() else None,
+                description=texts.get(DESCRIPTION, "").encode("utf-8", "replace") or None,
+                datetime=texts[DATE] if len(texts.get(DATE, "")) == _DATE_LENGTH and texts[DATE].isascii() else None,
                 extratags=tags,
                 software="Kroniek",
                 metadata=None,
@@ -113,7 +127,7 @@ def _properties(number: int, page: Page, bits: int) -> dict[str, object]:
         "SHA-256 of the colour profile": page.profile and Digest(page.profile).hex(),
         "dots per inch": page.dpi and f"{page.dpi[0]:.1f}x{page.dpi[1]:.1f}",
         "orientation": page.orientation,
-        "SHA-256 of the pixels": Digest(values.tobytes()).hex(),
+        "SHA-256 of the pixels": hashlib.sha256(np.ascontiguousarray(values).data).hexdigest(),
     }
     return {f"page {number}: {name}": value for name, value in properties.items()}
 
@@ -131,7 +145,11 @@ def _shown_pages(picture: Any) -> Iterator[str]:
     for frame in frames_of(picture):
         if frame.mode not in _SHALLOW_MODES:
             raise Unconvertible(frame.mode)
-        yield Digest(ImageOps.exif_transpose(frame).convert("RGBA").tobytes()).hex()
+        frame.load()
+        upright = frame if frame.getexif().get(ORIENTATION, 1) == 1 else ImageOps.exif_transpose(frame)
+        for top in range(0, upright.height, _BAND_ROWS):
+            band = upright.crop((0, top, upright.width, min(top + _BAND_ROWS, upright.height)))
+            yield Digest(band.convert("RGBA").tobytes()).hex()
 
 
 def _left_out(source: Path) -> list[str]:

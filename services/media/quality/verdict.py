@@ -6,7 +6,7 @@ from events.details.quality import Assessed, Finding
 from events.model import Problem, error, warning
 from events.terms.quality import Quality
 
-_REDELIVER = "Deliver a sound copy of the file."
+_REDELIVER = "Deliver an intact copy of the file."
 _CHECK = "Check whether it is meant."
 _DAMAGE = {
     "decode-error": "cannot be decoded",

@@ -121,6 +121,16 @@ def test_a_converter_that_loses_something_is_caught(tmp_path, monkeypatch, spoil
     assert migration.reason.startswith(f"{differing} was")
 
 
+def test_a_scan_past_pillows_own_limit_is_converted(tmp_path, monkeypatch):
+    Image.fromarray(noise(3)).save(tmp_path / "a.png")
+    monkeypatch.setattr(Image, "MAX_IMAGE_PIXELS", 100)
+
+    migration = migrate(tmp_path / "a.png", tmp_path / "a.tif", "tiff")
+
+    assert (migration.status, Image.MAX_IMAGE_PIXELS) == ("proved", 100)
+    assert "second decoder" in migration.comparisons[-1].property
+
+
 def test_an_image_past_the_limit_is_refused_before_it_is_decoded(tmp_path, monkeypatch):
     Image.new("L", (100, 100)).save(tmp_path / "a.png")
     monkeypatch.setattr(pictures, "MOST_PIXELS", 9999)
