@@ -1,17 +1,14 @@
 """PREMIS objects: the packages and entities, their representations, files and bitstreams."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 
 from events.ids import bitstream_id
-from events.model import Scalar
-from events.vocabulary import DIGEST_NAMES
 from projections.states import FileState
 from services.packages.aip_layout import logical_path
 from services.packages.holding import Holding
-from services.packages.markup import XSI, Node, optional
+from services.packages.markup import XSI, Node
+from services.packages.premis import characteristics
 from services.packages.premis.identifiers import identifier
-
-PROPERTIES = "urn:kroniek:properties:1"
 
 
 def _object(category: str, id: str, *units: Node | None) -> Node:
@@ -57,60 +54,18 @@ def nodes(holding: Holding) -> Iterator[Node]:
         yield from _bitstreams(file)
 
 
-def _extension(unit: str, properties: Mapping[str, Scalar]) -> Node | None:
-    values = ((f"{{{PROPERTIES}}}property", {"name": name}, value) for name, value in sorted(properties.items()))
-    return (unit, (f"{{{PROPERTIES}}}properties", *values)) if properties else None
-
-
-def _format(file: FileState) -> Node:
-    name, version = (file.format.name, file.format.version) if file.format else ("", "")
-    registry = ("formatRegistry", ("formatRegistryName", "PRONOM"), ("formatRegistryKey", file.puid))
-    designation = ("formatDesignation", ("formatName", name or "unknown"), optional("formatVersion", version))
-    return ("format", designation, registry if file.puid else None)
-
-
-def _application(application: Mapping[str, Scalar]) -> Node | None:
-    units = {
-        "name": "creatingApplicationName",
-        "version": "creatingApplicationVersion",
-        "date": "dateCreatedByApplication",
-    }
-    named = [optional(unit, application.get(key)) for key, unit in units.items()]
-    rest = _extension("creatingApplicationExtension", {k: v for k, v in application.items() if k not in units})
-    return ("creatingApplication", *named, rest) if any(named) or rest else None
-
-
 def _file(file: FileState) -> Node:
-    measured = file.characteristics
-    significant = sorted(measured.significant.items()) if measured else []
-    fixities = [
-        ("fixity", ("messageDigestAlgorithm", DIGEST_NAMES.get(algorithm, algorithm)), ("messageDigest", value))
-        for algorithm, value in sorted(file.digests.items())
-    ]
-    location = (
-        "contentLocation",
-        ("contentLocationType", "path in the AIP"),
-        ("contentLocationValue", logical_path(file)),
-    )
+    location = (("contentLocationType", "path in the AIP"), ("contentLocationValue", logical_path(file)))
+    streams = range(len(file.characteristics.streams) if file.characteristics else 0)
     return _object(
         "file",
         file.id,
-        *(
-            ("significantProperties", ("significantPropertiesType", name), ("significantPropertiesValue", value))
-            for name, value in significant
-        ),
-        (
-            "objectCharacteristics",
-            ("compositionLevel", 0),
-            *fixities,
-            ("size", file.size),
-            _format(file),
-            measured and _application(measured.application),
-            measured and _extension("objectCharacteristicsExtension", measured.properties),
-        ),
+        identifier("object", file.identifier, kind="URN") if file.identifier else None,
+        *characteristics.of_file(file),
         ("originalName", file.path),
-        ("storage", location),
+        ("storage", ("contentLocation", *location)),
         _relationship("structural", "is included in", file.representation),
+        *(_relationship("structural", "includes", bitstream_id(file.id, index)) for index in streams),
         _relationship("reference", "documents", file.entity if file.role == "metadata" else None),
         _relationship("derivation", "has source", file.source),
         *(_relationship("derivation", "is source of", derivative) for derivative in file.derivatives),
@@ -118,12 +73,9 @@ def _file(file: FileState) -> Node:
 
 
 def _bitstreams(file: FileState) -> Iterator[Node]:
-    for index, stream in enumerate(file.characteristics.streams if file.characteristics else ()):
-        characteristics = (
-            "objectCharacteristics",
-            ("compositionLevel", 0),
-            ("format", ("formatDesignation", ("formatName", stream.format or "unknown"))),
-            _extension("objectCharacteristicsExtension", {"kind": stream.kind, **stream.properties}),
-        )
+    if measured := file.characteristics:
         within = _relationship("structural", "is included in", file.id)
-        yield _object("bitstream", bitstream_id(file.id, index), characteristics, within)
+        for index, stream in enumerate(measured.streams):
+            yield _object(
+                "bitstream", bitstream_id(file.id, index), *characteristics.of_stream(stream, measured), within
+            )
