@@ -1,0 +1,1 @@
+"""The routes of the API. Each module offers a `router`."""

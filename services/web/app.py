@@ -1,0 +1,47 @@
+"""Build the application from the modules in `api` and `pages`.
+
+A module offers a `router`, an `install(app, site)` for middleware and hooks, or both.
+"""
+
+from collections.abc import Iterator
+from importlib.util import find_spec
+from types import ModuleType
+
+from fastapi import FastAPI
+
+from events.discovery import modules
+from events.model import KRONIEK
+from services.operations.refusals import Refusals
+from services.runtime.ledger import Ledger
+from services.web import problems
+from services.web.logs import RequestLog
+from services.web.routing import GuardedRoute, Router
+from services.web.site import HttpSettings, Site
+
+PACKAGES = ("services.web.api", "services.web.pages")
+
+
+def _modules() -> Iterator[ModuleType]:
+    for package in filter(find_spec, PACKAGES):
+        yield from modules(package)
+
+
+def routers() -> list[Router]:
+    found = [module.router for module in _modules() if hasattr(module, "router")]
+    for route in (route for router in found for route in router.routes):
+        if not isinstance(route, GuardedRoute):
+            raise TypeError(f"{route} is not guarded: put it on a web.routing.Router")
+    return found
+
+
+def create_app(ledger: Ledger, settings: HttpSettings, url: str) -> FastAPI:
+    app = FastAPI(title="Kroniek", version=KRONIEK.version, openapi_url=None, redirect_slashes=False)
+    app.state.site = site = Site(ledger, settings, url, Refusals(ledger, settings.refusals_per_hour))
+    problems.install(app)
+    for router in routers():
+        app.include_router(router)
+    for module in _modules():
+        if hasattr(module, "install"):
+            module.install(app, site)
+    app.add_middleware(RequestLog)
+    return app
