@@ -20,7 +20,7 @@ class CopyChecked(Detail, frozen=True):
     """One copy of an AIP was compared with the ledger. `files` and `bytes` were read; the rest was only seen to exist.
 
     The result is intact, or else the gravest finding. One in `every` content files was read. If a byte budget ended
-    the check, the next goes on after the path `stopped_after`.
+    the check, the next goes on after the path `stopped_after`. `scheduled` is false if a person asked for it.
     """
 
     location: str
@@ -34,6 +34,7 @@ class CopyChecked(Detail, frozen=True):
     unknown: int = 0
     every: int = 1
     stopped_after: str = ""
+    scheduled: bool = False
 
 
 class DamageFound(Detail, frozen=True):
@@ -57,6 +58,20 @@ class Repaired(Detail, frozen=True):
     check: str
     source: str = ""
     set_aside: str = ""
+
+
+class CopyMended(Detail, frozen=True):
+    """Closes the repairs that followed a check: how many files were mended, and how many faults are left."""
+
+    location: str
+    mended: int
+    left: int
+
+
+class CopyRetired(Detail, frozen=True):
+    """The archive no longer counts on the copy at this location."""
+
+    location: str
 
 
 class Redescribed(Detail, frozen=True):

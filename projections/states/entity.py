@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from events.details.custody import Redescribed, RightsChanged
 from events.details.structure import (
     Claim,
     DescriptionContinued,
@@ -41,6 +42,12 @@ class EntityState(State, kw_only=True, tag="entity"):
                     setattr(self, name, getattr(described, name))
             case DescriptionContinued(fields=fields):
                 self.fields += fields
+            case Redescribed() as change:
+                replaced = {*change.removed, *(field.name for field in change.fields)}
+                self.fields = (*(field for field in self.fields if field.name not in replaced), *change.fields)
+                self.title = change.title or self.title
+            case RightsChanged(added=added, removed=removed):
+                self.rights = tuple(dict.fromkeys((*(one for one in self.rights if one not in removed), *added)))
 
 
 class RepresentationState(State, kw_only=True, tag="representation"):

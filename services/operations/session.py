@@ -12,6 +12,7 @@ from services.runtime.database import DATABASE_FAULTS
 from services.runtime.ledger import Ledger, open_ledger
 from services.runtime.settings import Settings
 from services.runtime.stalls import reason_of
+from services.workflow.preserved_log import preserve
 
 T = TypeVar("T")
 POLL_SECONDS = 0.5
@@ -23,17 +24,27 @@ logger = logging.getLogger("kroniek")
 
 @asynccontextmanager
 async def changing(settings: Settings, *, attended: bool = True) -> AsyncIterator[Ledger]:
-    """On the embedded log an `attended` command runs the processors itself. On Kafka the workers do."""
+    """On the embedded log an `attended` command runs the processors itself. On Kafka the workers do.
+
+    The block is left only once the log has been written on to every location.
+    """
     async with open_ledger(settings) as ledger:
         ledger.changed_streams = changed = set[str]()
         if settings.kafka or not attended:
             yield ledger
-            return
-        async with runners.running(ledger) as runner:
-            yield ledger
-            # See through what follows from the changes, such as clearing the quarantine zone.
-            for stream in list(changed):
-                await runner.idle(stream)
+        else:
+            async with runners.running(ledger) as runner:
+                yield ledger
+                # See through what follows from the changes, such as clearing the quarantine zone.
+                for stream in list(changed):
+                    await runner.idle(stream)
+        try:
+            await preserve(ledger)
+        except EnvironmentFault as fault:
+            raise EnvironmentFault(
+                f"{fault}\nWhat this command did is recorded and need not be repeated, but the log is not on every "
+                "location yet. `kroniek work --until-idle` finishes that."
+            ) from fault
 
 
 async def wait_for(ledger: Ledger, look: Callable[[], Awaitable[T | None]]) -> T:

@@ -5,13 +5,14 @@ from collections.abc import Sequence
 
 from events.details.aips import AipCreated, Stored
 from events.ids import urn
-from events.model import KRONIEK, Event
+from events.model import Event
 from events.vocabulary import Step
-from projections import aips, objects
 from projections.states import AipState
-from services.packages.aip_layout import logical_path
 from services.storage import ocfl
+from services.storage.locations import require_root
+from services.workflow import placement
 from services.workflow.processor import Answers, Processor
+from services.workflow.turns import sole_writer
 
 
 class Ingestion(Processor):
@@ -19,31 +20,23 @@ class Ingestion(Processor):
 
     async def react(self, causes: Sequence[Event]) -> Answers:
         for cause in causes:
-            await self.context.projector.catch_up()
-            aip = await objects.get(self.context.db, AipState, cause.subject.id)
-            if aip.awaits(Step.INGESTION, cause):
-                yield [await self._store(aip, cause)]
+            async with sole_writer(self.context, cause.subject.id) as aip:
+                if aip.awaits(Step.INGESTION, cause):
+                    yield [await self._store(aip, cause)]
 
     async def _store(self, aip: AipState, cause: Event) -> Event:
-        made, zone, location = cause.detail_as(AipCreated), self.context.quarantine, self.context.locations[0]
-        entries = [
-            ocfl.Entry(logical_path(file), file.digests["sha512"], file.size, zone.path(file))
-            for file in await aips.files(self.context.db, aip, made.version)
-        ]
-        entries += [
-            ocfl.Entry(one.path, one.sha512, one.size, zone.document(aip.delivery, aip.id, made.version, one.sha512))
-            for one in made.documents
-        ]
+        version, location = aip.versions[cause.detail_as(AipCreated).version - 1], self.context.locations[0]
+        await asyncio.to_thread(require_root, self.context.settings.home, location)
         inventory = await asyncio.to_thread(
             ocfl.write_version,
             location,
             urn(aip.id),
-            made.version,
-            entries,
-            created=cause.time,
-            message=made.reason,
-            user=ocfl.User(KRONIEK.name, urn(cause.id)),
-            previous_digest=aip.versions[made.version - 2].inventory if made.version > 1 else None,
+            version.number,
+            await placement.entries(self.context, aip, version),
+            created=version.time,
+            message=version.reason,
+            user=placement.author(version),
+            previous_digest=aip.versions[version.number - 2].inventory if version.number > 1 else None,
         )
-        note = f"Version {made.version} is stored on {location.name}, and was read back."
-        return cause.answer(Step.INGESTION, note=note, detail=Stored(made.version, location.name, inventory))
+        note = f"Version {version.number} is stored on {location.name}, and was read back."
+        return cause.answer(Step.INGESTION, note=note, detail=Stored(version.number, location.name, inventory))

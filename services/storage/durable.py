@@ -86,12 +86,12 @@ def write(target: Path, content: bytes, *, mode: int = 0o666) -> None:
 
 
 @contextmanager
-def locked(path: Path) -> Iterator[None]:
-    """Keep other threads and processes out. The system lifts the lock when its holder dies."""
+def locked(path: Path, *, wait: bool = True) -> Iterator[None]:
+    """Keep other threads and processes out, for as long as the holder lives. Not waiting raises BlockingIOError."""
     make_folder(path.parent)
     while True:
         with open(path, "ab") as file:
-            fcntl.flock(file, fcntl.LOCK_EX)
+            fcntl.flock(file, fcntl.LOCK_EX if wait else fcntl.LOCK_EX | fcntl.LOCK_NB)
             # The holder before us removed the file, so a lock on that one keeps nobody out.
             held = False
             with suppress(FileNotFoundError):

@@ -14,11 +14,13 @@ ROOT_DECLARATION = "0=ocfl_1.1"
 LAYOUT = "0003-hash-and-id-n-tuple-storage-layout"
 TUPLE_SIZE = 3
 TUPLES = 3
+_NAME_FILE = f"{OWN_FOLDER}/location.txt"
 _NAME_LIMIT = 100
 _UNSAFE = re.compile(rb"[^A-Za-z0-9_-]")
 _README = """This folder belongs to Kroniek, the preservation ledger that wrote this OCFL storage root.
 Every OCFL object in the root can be read without it.
 
+location.txt  the name that the ledger's events give this location
 log/          the ledger's events, as Avro container files that carry their schema
 checkpoints/  signed statements of the ledger's size and Merkle root
 damaged/      bytes that failed a fixity check, set aside by a repair
@@ -69,8 +71,13 @@ def ensure_root(location: Location) -> None:
         raise EnvironmentFault(
             f"Location {location.name} ({location.address}) holds an OCFL root of another layout. Use an empty folder."
         )
-    for key, content in _ROOT_FILES.items():
+    for key, content in {_NAME_FILE: f"{location.name}\n".encode(), **_ROOT_FILES}.items():
         location.write(key, io.BytesIO(content))
+
+
+def recorded_name(location: Location) -> str:
+    """The name by which the ledger that made this root knows it, or nothing."""
+    return read(location, _NAME_FILE).decode(errors="replace").strip() if location.exists(_NAME_FILE) else ""
 
 
 def walk(location: Location, folder: str = "", depth: int = 0) -> Iterator[str]:

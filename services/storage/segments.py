@@ -49,7 +49,6 @@ class Segment(msgspec.Struct, frozen=True):
 
     schema_id: int
     bodies: list[bytes]
-    cursor: str
     intact: bool
     lost: int | None
     """How many events could not be read. None if the header is gone too."""
@@ -92,19 +91,28 @@ def pack(schema_id: int, schema: Any, bodies: Sequence[bytes], cursor: str) -> b
     return file.getvalue()
 
 
-def unpack(key: str, content: bytes) -> Segment:
-    """The events of every block that is still as it was written."""
+def _header(file: io.BytesIO) -> tuple[Contents, bytes]:
     from fastavro import schemaless_reader
 
+    header = cast(dict[str, Any], schemaless_reader(file, _HEADER))
+    return msgspec.json.decode(header["meta"][_CONTENTS_KEY], type=Contents), header["sync"]
+
+
+def cursor_of(key: str, content: bytes) -> str:
+    """The cursor of a segment, unless it is damaged."""
+    return _header(io.BytesIO(content))[0].cursor if is_intact(key, content) else ""
+
+
+def unpack(key: str, content: bytes) -> Segment:
+    """The events of every block that is still as it was written."""
     file = io.BytesIO(content)
     try:
-        header = cast(dict[str, Any], schemaless_reader(file, _HEADER))
-        contents = msgspec.json.decode(header["meta"][_CONTENTS_KEY], type=Contents)
+        contents, sync = _header(file)
     except Exception:  # fastavro raises whatever the damaged bytes lead it into.
-        return Segment(0, [], "", intact=False, lost=None)
+        return Segment(0, [], intact=False, lost=None)
     # Every block ends in the same marker. The header's copy may be the damaged one, so the last is tried as well.
     by_size: dict[int, list[bytes]] = {}
-    for marker in {header["sync"], content[-_SYNC_SIZE:]}:
+    for marker in {sync, content[-_SYNC_SIZE:]}:
         for records in _blocks(content, file.tell(), marker):
             by_size.setdefault(len(records), []).append(records)
     bodies: list[bytes] = []
@@ -116,8 +124,7 @@ def unpack(key: str, content: bytes) -> Segment:
             lost += len(sizes)
         else:
             bodies += map(io.BytesIO(block).read, sizes)
-    intact = is_intact(key, content)
-    return Segment(contents.schema_id, bodies, contents.cursor if intact else "", intact, lost)
+    return Segment(contents.schema_id, bodies, is_intact(key, content), lost)
 
 
 def _blocks(content: bytes, start: int, marker: bytes) -> Iterator[bytes]:

@@ -8,30 +8,32 @@ from pathlib import Path
 from typing import IO
 
 from events.errors import EnvironmentFault, NotFound, Refused
-from events.ids import urn
 from projections import aips, objects
 from projections.states import AipState, FileState
+from services.storage.copies import Copies
 from services.storage.digests import CHUNK
 from services.storage.location import Location
-from services.storage.ocfl import StoredObject
 from services.storage.quarantine import safe_name
 from services.workflow.context import Context
+from services.workflow.placement import copies_of
 
 
 class StoredFiles:
-    """Opens files in storage. It blocks, so use it in a thread."""
+    """Opens files in storage, each from the first location that has it sound. It blocks, so use it in a thread."""
 
     def __init__(self, locations: Sequence[Location], holders: dict[str, AipState]) -> None:
         self._locations = locations
         self._holders = holders
-        self._objects: dict[str, StoredObject] = {}
+        self._objects: dict[str, Copies] = {}
 
     @classmethod
     async def of(cls, context: Context, files: Collection[FileState]) -> "StoredFiles":
         holding = await aips.holding(context.db, [file.id for file in files])
         found = await objects.load_as(context.db, AipState, {aip for ids in holding.values() for aip in ids})
-        stored = {id: aip for id, aip in found.items() if aip.status == "stored"}
-        holders = {file: stored[aip] for file, ids in holding.items() for aip in reversed(ids) if aip in stored}
+        holders = {}
+        for file, ids in holding.items():
+            if candidates := [found[id] for id in ids if id in found and found[id].version]:
+                holders[file] = next((aip for aip in candidates if not aip.gone), candidates[0])
         return cls(context.locations, holders)
 
     def open(self, file: FileState) -> IO[bytes]:
@@ -41,9 +43,10 @@ class StoredFiles:
             raise NotFound(
                 f"{file.path} is not in storage. `kroniek show {file.delivery}` tells how its delivery stands."
             )
+        if aip.gone:
+            raise Refused(f"{file.path} was disposed of. `kroniek show {aip.id}` tells when, by whom and why.")
         if aip.id not in self._objects:
-            inventory = aip.versions[aip.version - 1].inventory
-            self._objects[aip.id] = StoredObject(self._locations[0], urn(aip.id), aip.version, inventory)
+            self._objects[aip.id] = copies_of(aip, self._locations)
         return self._objects[aip.id].open(file.digests["sha512"])
 
     def copy(self, file: FileState, target: Path) -> None:

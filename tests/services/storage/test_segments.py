@@ -26,7 +26,8 @@ def test_a_plain_avro_reader_needs_nothing_but_the_file():
 
 
 def test_a_segment_gives_the_same_bytes_back():
-    assert segments.unpack(KEY, CONTENT) == segments.Segment(3, BODIES, "here", intact=True, lost=0)
+    assert segments.unpack(KEY, CONTENT) == segments.Segment(3, BODIES, intact=True, lost=0)
+    assert segments.cursor_of(KEY, CONTENT) == "here"
     assert segments.number_of(KEY) == 1234
 
 
