@@ -33,7 +33,7 @@ def element_at(source: Source, offset: int, parent_end: int) -> Element:
     name, start = int.from_bytes(head[:id_length]), offset + id_length + size_length
     if size == (1 << 7 * size_length) - 1:
         return Element(name, offset, start, parent_end, open_ended=True)
-    source.require(start, size, f"element {name:X} at byte {offset:,}")
+    source.require(start, size, f"the element at byte {offset:,}")
     if start + size > parent_end:
         raise Malformed("structure", f"element {name:X} at byte {offset:,} overruns its parent")
     return Element(name, offset, start, start + size)

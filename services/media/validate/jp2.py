@@ -9,7 +9,6 @@ from services.media.structure.source import Malformed, Source
 from services.media.validate.report import Report
 
 KINDS = {b"\0\0\0\x0cjP  \r\n\x87\n": "jp2", b"\xff\x4f\xff\x51": "j2c"}
-CUT_SHORT = {"foundEOCMarker", "foundExpectedNumberOfTiles", "foundExpectedNumberOfTileParts"}
 
 
 def check(source: Source, report: Report) -> None:
@@ -28,6 +27,9 @@ def check(source: Source, report: Report) -> None:
         raise Malformed("structure", "jpylyzer cannot follow its structure")
     if result.findtext("isValid") != "True":
         failed = [test.tag for test in result.find("tests").iter() if test.text == "False"]
-        for name in failed or ["isValid"]:
-            report.error("truncated" if name in CUT_SHORT else "structure", f"jpylyzer's test {name} fails")
+        tests = f"jpylyzer fails it on {', '.join(dict.fromkeys(failed))}"
+        if "foundEOCMarker" in failed:
+            report.error("truncated", f"the codestream does not reach its end ({tests})")
+        else:
+            report.error("structure", tests)
     report.omit("the pixels: JPEG 2000 has no checksum, and its decoders pass damaged data")

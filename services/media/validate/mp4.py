@@ -1,6 +1,5 @@
 """MP4 (ISO/IEC 14496-12) and QuickTime: the box tree, and the sample tables against the media data."""
 
-import re
 import sys
 from array import array
 from bisect import bisect_right
@@ -8,12 +7,11 @@ from collections import defaultdict
 from collections.abc import Iterator
 from itertools import chain, pairwise
 
-from services.media.structure.boxes import Box, boxes
+from services.media.structure.boxes import BOX_TYPE, Box, boxes
 from services.media.structure.source import Malformed, Source, label
 from services.media.validate.report import Report
 
 FIRST_BOXES = {b"ftyp", b"moov", b"mdat", b"free", b"skip", b"wide", b"pnot", b"styp", b"uuid"}
-BOX_TYPE = re.compile(rb"[ -~\xa9]{4}")
 ENCRYPTED_ENTRIES = {b"encv", b"enca", b"enct", b"encs", b"drms", b"drmi", b"aavd"}
 SELF_CONTAINED = 1
 # Flags of a track fragment header and of a track run, with the bytes that each adds.

@@ -11,7 +11,8 @@ from services.media.structure.source import Malformed, Source
 from services.media.validate import pdfa
 from services.media.validate.report import Depth, Report
 
-HEADER = re.compile(rb"%PDF-[12]\.\d")
+HEADER = re.compile(rb"%PDF-(\d\.\d)")
+VERSIONS = re.compile(rb"1\.[0-7]|2\.\d")
 # Readers look this far from either end for the header and the end-of-file marker.
 REACH = 1024
 # Complaints of qpdf about what no reader depends on.
@@ -27,6 +28,7 @@ HARMLESS = re.compile(
 def check(source: Source, report: Report) -> None:
     if not (header := HEADER.search(source.peek(0, REACH))):
         raise Malformed("signature", "it does not begin with a PDF header")
+    report.expect(VERSIONS.fullmatch(header[1]), "field", f"there is no PDF version {header[1].decode()}")
     if header.start():
         report.warn("structure", f"{header.start()} bytes come before its header")
     _check_ending(source, report)

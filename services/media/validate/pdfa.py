@@ -5,6 +5,7 @@ import logging
 import re
 import shutil
 import subprocess
+from itertools import chain
 
 import pikepdf
 from lxml import etree
@@ -13,11 +14,10 @@ from events.model import Agent
 from services.media.structure import markup
 from services.media.structure.source import PastLimit, Source
 from services.media.validate.pdfa_rules import broken_rules
+from services.media.validate.pdfa_syntax import broken_syntax
 from services.media.validate.report import Depth, Report
 
 FLAVOURS = {"1a", "1b", "2a", "2b", "2u", "3a", "3b", "3u", "4", "4e", "4f"}
-HEADER = re.compile(rb"%PDF-\d\.\d(\r\n|\r|\n)%[\x80-\xff]{4}")
-ENDING = re.compile(rb"%%EOF(\r\n|\r|\n)?\Z")
 # pikepdf knows only level B, so it takes the claim of a higher level for a fault.
 OTHER_LEVEL = re.compile(r"pdfaid:conformance is '[AU]', expected 'B'")
 # LibreOffice closes a date in UTC with an apostrophe. veraPDF accepts that; pikepdf sees another date.
@@ -61,13 +61,10 @@ def _by_verapdf(source: Source, claim: str, report: Report) -> bool:
 
 
 def _by_own_rules(source: Source, claim: str, report: Report) -> None:
-    report.checking(f"PDF/A-{claim} header, trailer, fonts and forbidden features")
-    opens, ends = HEADER.match(source.peek(0, 32)), ENDING.search(source.peek(max(0, source.size - 8), 8))
-    report.expect(opens, "pdfa", f"PDF/A-{claim} clause 6.1.2: the header must come first, and then a binary comment")
-    report.expect(ends, "pdfa", f"PDF/A-{claim} clause 6.1.3: nothing may follow the last %%EOF")
+    report.checking(f"PDF/A-{claim} syntax, fonts and forbidden features")
     source.file.seek(0)
     with pikepdf.open(source.file, inherit_page_attributes=False) as pdf:
-        for rule in dict.fromkeys(broken_rules(pdf, claim)):
+        for rule in dict.fromkeys(chain(broken_rules(pdf, claim), broken_syntax(source, pdf, claim))):
             report.error("pdfa", f"under PDF/A-{claim} {rule}")
 
 

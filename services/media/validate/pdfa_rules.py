@@ -31,6 +31,8 @@ def broken_rules(pdf: pikepdf.Pdf, claim: str) -> Iterator[str]:
     for path, parts in CATALOG_PATHS.items():
         if part in parts and _follow(pdf.Root, path) is not None:
             yield f"its catalog may not have {path}"
+    if _follow(pdf.Root, "/AcroForm/NeedAppearances"):
+        yield "its form fields may not leave their appearance to the reader"
     if claim.endswith("a") and not (_follow(pdf.Root, "/MarkInfo/Marked") and "/StructTreeRoot" in pdf.Root):
         yield "it must be tagged, with a structure tree"
     for node in _dictionaries(pdf.Root):
@@ -65,6 +67,8 @@ def _forbidden_in(node: Object, part: str) -> Iterator[str]:
         yield f"it may not have a {action[1:]} action"
     if "/Rect" in node and part in ANNOTATIONS.get(kind := _name(node.get("/Subtype")), ""):
         yield f"it may not have a {kind[1:]} annotation"
+    if part != "4" and _name(node.get("/Subtype")) == "/Widget" and ("/A" in node or "/AA" in node):
+        yield "a form field may not have actions"
     if part == "1" and _name(_follow(node, "/Group/S")) == "/Transparency":
         yield "it may not use transparency"
     if isinstance(node, Stream):

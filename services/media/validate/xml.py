@@ -1,7 +1,8 @@
 """XML 1.0: well-formedness, read as a stream. Nothing that the document refers to is fetched."""
 
+import re
 from collections.abc import Iterator
-from typing import IO
+from typing import IO, Any
 
 from lxml import etree
 
@@ -9,6 +10,7 @@ from services.media.structure import markup
 from services.media.structure.source import Malformed, PastLimit, Source
 from services.media.validate.report import Depth, Report
 
+EXTERNAL = re.compile(rb"\s(SYSTEM|PUBLIC)\s+[\"']")
 PARSER_LIMITS = ("amplification", "Excessive depth", "entity reference loop", "Resource limit", "Maximum entity")
 
 
@@ -17,7 +19,26 @@ def check(source: Source, report: Report) -> None:
     report.checking("well-formedness and namespaces", Depth.CONTENT)
     source.file.seek(0)
     root_of(source.file, "it")
-    report.omit("validity against a schema or DTD: none is fetched")
+    if not _check_own_dtd(source, report):
+        report.omit("validity against a schema or DTD: none is fetched")
+
+
+def _check_own_dtd(source: Source, report: Report) -> bool:
+    """Validate a document that carries the whole of its DTD, and say whether it does."""
+    head = source.peek(0, 1 << 16)
+    if b"<!ELEMENT" not in head or EXTERNAL.search(head) or source.size > markup.LARGEST_TREE:
+        return False
+    # Entities are all internal here, and the first reading has shown that they stay within bounds.
+    options = {**markup.SAFE, "resolve_entities": "internal", "huge_tree": True}
+    document: Any = etree.fromstring(source.peek(0, source.size), etree.XMLParser(**options)).getroottree()
+    dtd = document.docinfo.internalDTD
+    if dtd is None or not dtd.elements():
+        return False
+    report.checking("validity against its own DTD", Depth.PROFILE)
+    dtd.validate(document)
+    for fault in dtd.error_log.filter_from_errors():
+        report.error("schema", f"line {fault.line} does not follow its DTD: {fault.message}")
+    return True
 
 
 def root_of(file: IO[bytes], what: str, schema: etree.XMLSchema | None = None) -> str:

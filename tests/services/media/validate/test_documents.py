@@ -58,6 +58,9 @@ def programs(tmp_path, monkeypatch):
             {"pdfa"},
         ),
         "pdf/a without an identifier": (lambda: pdf(archival="1b").replace(b"/ID ", b"/IQ "), {"pdfa"}),
+        "pdf/a with a loose object header": (lambda: pdf(archival="1b").replace(b"1 0 obj\n", b"1 0 obj "), {"pdfa"}),
+        "pdf/a with a loose stream end": (lambda: pdf(archival="1b").replace(b"\nendstream", b" endstream"), {"pdfa"}),
+        "a version that does not exist": (lambda: patched(pdf(), 5, b"1.9"), {"field"}),
         "pdf/a level a without tags": (lambda: edited(pdf(archival="2b"), claiming_level_a), {"pdfa"}),
         "pdf/a with bytes behind it": (lambda: pdf(archival="2b") + b"\n\n\n", {"pdfa"}),
     }
@@ -217,6 +220,11 @@ def laughs():
         "an entity of a dtd that is not at hand": (lambda: b'<!DOCTYPE a SYSTEM "a.dtd"><a>&nbsp;</a>', set()),
         "a very long text": (lambda: b"<a>" + b"x" * 11_000_000 + b"</a>", set()),
         "not the encoding it has": (lambda: "<a>café</a>".encode("latin-1"), {"syntax"}),
+        "true to its own dtd": (
+            lambda: b'<!DOCTYPE a [<!ELEMENT a (b)><!ELEMENT b EMPTY><!ENTITY e "<b/>">]><a>&e;</a>',
+            set(),
+        ),
+        "against its own dtd": (lambda: b"<!DOCTYPE a [<!ELEMENT a EMPTY>]><a><b/></a>", {"schema"}),
         "crossed tags": (lambda: b"<a><b></a></b>", {"syntax"}),
         "two roots": (lambda: b"<a/><a/>", {"syntax"}),
         "an undeclared prefix": (lambda: b"<x:a/>", {"syntax"}),

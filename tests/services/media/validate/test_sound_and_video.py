@@ -180,6 +180,7 @@ PROTECTED = bytes.fromhex("fffa9000c05c").ljust(417, b"\0")
         "a protected frame damaged": (lambda: flipped(PROTECTED * 5, 417 + 10), {"checksum"}),
         "whole frames lost at the end": (lambda: mp3()[: -2 * FRAME], {"truncated"}),
         "bytes lost in the middle": (lambda: without(mp3(**PLAIN), 5 * FRAME + 50, 30), {"frames"}),
+        "another version in the first frame": (lambda: patched(mp3(**PLAIN), 1, b"\xeb"), {"frames"}),
         "another rate halfway": (lambda: mp3(**PLAIN) + PROTECTED * 4, {"frames"}),
     }
 )
