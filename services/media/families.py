@@ -57,6 +57,12 @@ OLE_SIGNATURE = bytes.fromhex("d0cf11e0a1b11ae1")
 CONTAINERS = {"ole": (OLE_SIGNATURE,), "odf": (b"PK",), "ooxml": (b"PK", OLE_SIGNATURE)}
 # What is left of an office file or a SIARD archive when the part that names it is lost.
 BARE_CONTAINERS = {"x-fmt/263": ("odf", "ooxml", "siard"), "fmt/111": ("ooxml",)}
+# How a file begins when it is of this family, and does not merely hold a piece of it.
+OPENINGS: dict[str | None, re.Pattern[bytes]] = {
+    "mp3": re.compile(rb"ID3|\xff[\xe0-\xff]"),
+    "mail": re.compile(rb"[^\0]*\Z"),
+}
+STL_FILL = b"\x8f" * 16
 
 _BY_EXTENSION = {extension: key for key, family in FAMILIES.items() for extension in family.extensions.split()}
 
@@ -69,21 +75,30 @@ class Membership(NamedTuple):
 def family_of(path: Path, source: Source, format: Identified) -> Membership:
     """The family that the content shows, or else the one that the extension claims."""
     claimed = _BY_EXTENSION.get(path.suffix.lower().removeprefix("."))
-    if claimed in BARE_CONTAINERS.get(format.puid or "", ()):
-        return Membership(claimed, by_extension=True)
-    if format.evidence in ("text", "extension", "none"):
-        if claimed == "stl" and not _resembles_subtitles(source):
-            return Membership(None)
+    if claimed == "stl" and not _resembles_subtitles(source):
+        claimed = None
+    if format.evidence in ("text", "extension", "none") or claimed in BARE_CONTAINERS.get(format.puid or "", ()):
         return Membership(claimed, by_extension=claimed is not None)
+    shown = _shown(source, format)
+    # MediaInfo, and some of PRONOM's signatures, also match what lies inside a container whose own header is lost.
+    from_inside = format.evidence == "mediainfo" or (
+        shown in OPENINGS and not OPENINGS[shown].match(source.peek(0, 64))
+    )
+    if claimed and claimed != shown and from_inside:
+        return Membership(claimed, by_extension=True)
+    return Membership(shown)
+
+
+def _shown(source: Source, format: Identified) -> str | None:
     described = f"{format.name}|{format.mime}"
     for key, family in FAMILIES.items():
         contained = format.evidence == "container" or source.peek(0, 8).startswith(CONTAINERS.get(key, b""))
         if contained and re.search(family.names, described):
-            return Membership(key)
-    return Membership(None)
+            return key
+    return None
 
 
 def _resembles_subtitles(source: Source) -> bool:
     """3D models and Spruce subtitles are named .stl too, so the extension alone claims nothing."""
-    head = source.peek(0, 16)
-    return not head or head[3:6] == b"STL" or head[:3] in (b"437", b"850", b"860", b"863", b"865")
+    head = source.peek(0, 4096)
+    return not head or head[3:6] == b"STL" or head[:3] in (b"437", b"850", b"860", b"863", b"865") or STL_FILL in head

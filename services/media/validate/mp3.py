@@ -64,10 +64,11 @@ def check(source: Source, report: Report) -> None:
     if position is None or (first := _frame(source.peek(position, 4))) is None:
         raise Malformed("signature", "it does not begin with MPEG audio frames")
     report.checking("header and length of every frame")
-    if position > start and source.peek(start, 2) >= b"\xff\xe0":
-        report.error("frames", "its first frame is damaged")
-    elif not source.is_blank(start, position):
-        report.warn("frames", f"{position - start:,} bytes that are no frame come before the first one")
+    if not source.is_blank(start, position):
+        # A tag editor may leave the rest of a longer tag behind. Anything else is a start that was lost or damaged.
+        after_a_tag = start and source.peek(start, 2) < b"\xff\xe0"
+        message = f"{position - start:,} bytes that are no frame come before the first one"
+        (report.warn if after_a_tag else report.error)("frames", message)
     announced = _announced_frames(source, position, first)
     free_length = 0 if first.length else _free_length(source, position, first)
     frames = 0

@@ -50,6 +50,14 @@ def test_a_file_that_is_cut_short_anywhere_fails(validated, extension):
 
 
 @every_format
+@pytest.mark.parametrize("lost", [1, 8, 600])
+def test_a_file_that_has_lost_its_start_fails_whatever_is_recognised_inside(validated, extension, lost):
+    data = SPECIMENS[extension]()
+
+    assert validated(extension, data[min(lost, len(data) // 2) :]).detail.valid is False
+
+
+@every_format
 def test_random_damage_never_stops_a_validator_or_a_reader(saved, extension):
     data, chance = SPECIMENS[extension](), random.Random(2)
     format = identify(saved(extension, data))
