@@ -140,6 +140,29 @@ async def test_the_name_of_a_copy_still_fits_a_file_system(ledger, make_folder):
     assert [len(name.encode()) for name in names] == [255] * 4
 
 
+async def test_a_converter_that_crashes_costs_one_step_of_one_file(archive, tmp_path, monkeypatch):
+    folder = shutil.copytree(DEMO / "programme", tmp_path / "delivery")
+    write_odt(folder / "minutes.odt", "<text:p>Notulen</text:p>")
+    (tmp_path / "soffice").write_text("#!/bin/sh\nexit 139\n")
+    (tmp_path / "soffice").chmod(0o755)
+    monkeypatch.setenv("PATH", str(tmp_path), prepend=":")
+
+    async with archive.running() as ledger:
+        result = await ledger.ingest(folder, await ledger.agree(AGREEMENT))
+        outcomes = sorted(event.outcome for event in await ledger.events() if event.step == Step.NORMALISATION)
+
+    assert (result.status, outcomes) == ("stored", [Outcome.SKIPPED, Outcome.SUCCESS, Outcome.SUCCESS])
+    assert [problem.path for problem in result.problems if problem.rule == "tool.failed"] == ["minutes.odt"]
+
+
+async def test_the_same_copies_are_made_on_either_log(either_archive):
+    async with either_archive.running() as ledger:
+        result = await ledger.ingest(DEMO, await ledger.agree(AGREEMENT))
+        made = [event.detail.target for event in await ledger.events() if isinstance(event.detail, Migrated)]
+
+    assert (result.status, sorted(made)) == ("stored", ["audio-proxy", "ffv1", "mp4", *["thumbnail"] * 3, "tiff"])
+
+
 async def test_a_stored_file_is_converted_once_however_often_it_is_asked(ledger, tmp_path):
     (tmp_path / "tape").mkdir()
     ffmpeg(f"{TONE} -t 1", tmp_path / "tape/tone.mp3")

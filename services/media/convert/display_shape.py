@@ -9,6 +9,8 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from pathlib import Path
 
+from services.media.structure.ebml import variable_integer
+
 PADDING = "_" * 48
 # Element ids, from RFC 8794 and RFC 9559.
 _SEGMENT, _TRACKS, _ENTRY, _NAME, _VIDEO = map(bytes.fromhex, ("18538067", "1654AE6B", "AE", "536E", "E0"))
@@ -50,12 +52,11 @@ def _edited(children: list[tuple[bytes, bytes]], ratio: Fraction | None) -> Iter
 
 
 def _elements(data: bytes, position: int = 0) -> Iterator[tuple[bytes, int, int]]:
-    """Each element's id, and where its content starts and ends. Leading zero bits give the length of both numbers."""
+    """Each element's id, and where its content starts and ends."""
     while position < len(data):
         size_at = position + 9 - data[position].bit_length()
-        width = 9 - data[size_at].bit_length()
-        start = size_at + width
-        end = start + (int.from_bytes(data[size_at:start]) & ((1 << 7 * width) - 1))
+        size, width = variable_integer(data, size_at)
+        start, end = size_at + width, size_at + width + size
         yield data[position:size_at], start, end
         position = end
 

@@ -7,10 +7,12 @@ import subprocess
 import tempfile
 from pathlib import Path
 
+from events.errors import KroniekError
 from services.media.convert.programs import LIBREOFFICE
 from services.media.convert.proof import Unconvertible
 
 PDFA_PART = 2
+_CANNOT_LOAD = b"could not be loaded"
 _COMMON = "/org.openoffice.Office.Common"
 _SETTINGS = (
     (f"{_COMMON}/Security/Scripting", "DisableMacrosExecution", "true"),
@@ -52,9 +54,12 @@ def lay_out(source: Path, scratch: Path, *, archival: bool) -> Path:
     environment = os.environ | {"TMPDIR": str(folder), "SAL_USE_VCLPLUGIN": "svp"}
     done = subprocess.run(command, stdin=subprocess.DEVNULL, capture_output=True, env=environment, check=False)
     pdf = folder / "out" / "document.pdf"
-    if not pdf.is_file():
-        said = done.stderr.decode(errors="replace").strip().splitlines()[-1:] or [f"exit status {done.returncode}"]
-        raise Unconvertible(f"LibreOffice cannot open it, so it is damaged or has a password ({said[0]})")
+    if not pdf.is_file() and _CANNOT_LOAD in done.stderr:
+        raise Unconvertible("LibreOffice cannot open it, so it is damaged or has a password")
+    if not pdf.is_file() or done.returncode:
+        # A crash says nothing about the document, so the step fails as a tool does and can be asked again.
+        said = done.stderr.decode(errors="replace").strip().rpartition("\n")[2][:200]
+        raise KroniekError(f"LibreOffice ended with status {done.returncode} and no PDF ({said or 'no message'})")
     return pdf
 
 
