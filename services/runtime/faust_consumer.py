@@ -25,14 +25,26 @@ SESSION_SECONDS = 10.0
 HEARTBEAT_SECONDS = 2.0
 # A step on a file of 500 GB takes hours. Heartbeats, not polls, show that its worker lives.
 POLL_INTERVAL_SECONDS = 14 * 24 * 3600.0
+LEAVE_SECONDS = 5.0
 POLL_SECONDS = 0.02
 FETCHES_BUFFERED = 4
 RECORDS_PER_FETCH = 5000
 
 
+class _ConsumerThread(driver.AIOKafkaConsumerThread):
+    async def on_thread_stop(self) -> None:
+        """With the broker away aiokafka's stop hangs, or raises the cancellation of a fetch that it was retrying."""
+        await asyncio.wait([asyncio.create_task(super().on_thread_stop())], timeout=LEAVE_SECONDS)
+        if self._consumer is not None:
+            await self._consumer._client.close()
+
+
 class FetchConsumer(driver.Consumer):
     _assignments = 0
     _rewound = 0
+
+    def _new_consumer_thread(self) -> _ConsumerThread:
+        return _ConsumerThread(self, loop=self.loop, beacon=self.beacon)
 
     async def on_partitions_assigned(self, assigned: set[TP], generation_id: int = 0) -> None:
         self._assignments += 1

@@ -25,7 +25,7 @@ from services.runtime.stalls import reason_of
 from services.workflow.processor import Processor
 
 COMMIT_SECONDS = 1.0
-LAST_COMMIT_SECONDS = 10.0
+LAST_COMMIT_SECONDS = 5.0
 PROJECT_SECONDS = 1.0
 IDLE_POLL_SECONDS = 0.05
 OTHERS_POLL_SECONDS = 0.25
@@ -76,11 +76,11 @@ class Member:
             async for messages in fetches:
                 await self._take(messages)
 
-        async def assigned(_app: object, *given: Any, **_: Any) -> None:
-            await self._keep_only({tp.partition for tp in given[0]})
+        async def assigned(_app: object, partitions: set[TP], **_: object) -> None:
+            await self._keep_only({tp.partition for tp in partitions})
 
         app.agent(app.log_topic, name=self.name)(agent)
-        app.on_partitions_assigned.connect(assigned)
+        app.on_partitions_assigned.connect(assigned)  # type: ignore[arg-type]
         starting = asyncio.create_task(app.start())
         try:
             await asyncio.shield(starting)

@@ -1,32 +1,29 @@
-"""What every log promises. Each back end only supplies a way to open it."""
+"""What every log promises."""
 
 import asyncio
 import random
+from contextlib import AsyncExitStack
 
 import pytest
 
 from events.codec import MESSAGE_LIMIT, decode
 from events.log import Message, pages, reached
-from events.log.kafka import KafkaLog
 from events.model import originate
 from events.vocabulary import Step
+from services.runtime.ledger import open_ledger
 
 LONG = 120
 
 
-@pytest.fixture(params=["kafka"])
-async def open_log(request):
+@pytest.fixture
+async def open_log(either_archive):
     """Opens the same empty log as often as it is called."""
-    settings = request.getfixturevalue("kafka_settings")
-    opened = []
+    async with AsyncExitStack() as stack:
 
-    async def open_one():
-        opened.append(await KafkaLog.open(settings))
-        return opened[-1]
+        async def open_one():
+            return (await stack.enter_async_context(open_ledger(either_archive.settings, project=False))).log
 
-    yield open_one
-    for log in opened:
-        await log.close()
+        yield open_one
 
 
 @pytest.fixture
