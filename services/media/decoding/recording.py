@@ -35,6 +35,8 @@ _CONSTANT_RATE = {"matroska", "mxf", "mpegts", "mpeg", "gxf", "nut"}
 _STATED_LENGTH = {"mxf", "mov", "avi", "flac", "mp3", "aiff", "wv", "ape", "tta"}
 # Encoders pad and prime sound by a few blocks, which containers count in different ways.
 _SOUND_SLACK = 0.25
+# Threads only where decoding is slow. Those of v210 write into each other's rows, and give other pixels on each run.
+_THREADED = {"mpeg2video", "h264", "hevc", "vp9", "libdav1d", "ffv1", "jpeg2000", "prores", "dnxhd", "dvvideo"}
 
 Essence = AudioStream | VideoStream
 
@@ -77,6 +79,7 @@ class Recording:
         for stream in self.streams:
             # Threads that each take a frame would report damage some frames late.
             stream.codec_context.thread_type = "SLICE"
+            stream.codec_context.thread_count = 0 if stream.codec_context.name in _THREADED else 1
             stream.codec_context.options = {"err_detect": "crccheck"}
 
     @property

@@ -55,6 +55,12 @@ def test_video_becomes_ffv1_with_the_same_frames(record, convert, name):
     assert frame_digests(outcome, shown_as) == frame_digests(source, shown_as)
 
 
+def test_uncompressed_ten_bit_video_decodes_the_same_every_time(record, convert):
+    source = record("a.mov", f"{PICTURE} -t 8 -s 192x96 -c:v v210")
+
+    assert frame_digests(convert(source, "ffv1")) == frame_digests(source)
+
+
 def test_field_order_rotation_languages_and_subtitles_survive(tmp_path, record, convert):
     (tmp_path / "a.srt").write_text("1\n00:00:00,200 --> 00:00:00,500\nGoedenavond\n")
     plain = record("a.mp4", f"{PICTURE} -t 0.6 -flags +ildct+ilme -top 0")
