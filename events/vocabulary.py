@@ -104,10 +104,10 @@ class Step(StrEnum):
     APPRAISAL = "appraisal", "appraisal"
     RELEASE = "release", "unquarantine"
     DISCARD = "discard", "deletion"
-    CLAIM = "claim", "identifier assignment"
-    CLAIM_RULING = "claim-ruling", "identifier assignment"
+    CLAIM = "claim", "appraisal"
+    CLAIM_RULING = "claim-ruling", "appraisal"
     ACCESSION = "accession", "accession"
-    IDENTIFIER_ASSIGNMENT = "identifier-assignment", "identifier assignment"
+    IDENTIFIER_ASSIGNMENT = "identifier-assignment", "metadata modification"  # The vocabulary has no closer term.
     AIP_COMPOSITION = "aip-composition", "compiling"
     AIP_CREATION = "aip-creation", "information package creation"
     INGESTION = "ingestion", "ingestion"
@@ -117,6 +117,7 @@ class Step(StrEnum):
     # Custody
     PERIODIC_FIXITY_CHECK = "periodic-fixity-check", "fixity check"
     REPAIR = "repair", "recovery"
+    COPY_RETIREMENT = "copy-retirement", "deaccession"
     DESCRIPTION_CHANGE = "description-change", "metadata modification"
     RIGHTS_CHANGE = "rights-change", "metadata modification"
     LEVEL_CHANGE = "level-change", "policy assignment"

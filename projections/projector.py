@@ -86,8 +86,10 @@ class Projector:
             yield db
 
     async def _apply_page(self, db: Connection) -> tuple[Cursor, int]:
-        stored = json.loads(await db.fetchval("SELECT cursor FROM log_cursor"))
-        page = await self._log.read({int(partition): offset for partition, offset in stored.items()})
+        ((followed, stored),) = await db.fetch("SELECT log, cursor FROM log_cursor")
+        if followed != self._log.identity:
+            raise EnvironmentFault(f"The archive has moved to the log {followed}. Start Kroniek again on that log.")
+        page = await self._log.read({int(partition): offset for partition, offset in json.loads(stored).items()})
         entries = await trail.admit(db, page.records)
         for projection in all_projections():
             steps = projection.steps

@@ -16,7 +16,7 @@ CHUNK = 2**20
 
 
 @contextmanager
-def _folder(top: Path, path: str) -> Iterator[int]:
+def made_folder(top: Path, path: str) -> Iterator[int]:
     """Make and open a folder a part at a time, since its path may be longer than one system call takes."""
     descriptor = os.open(top, os.O_RDONLY)
     try:
@@ -42,7 +42,7 @@ def write_file(holding: Holding, file: FileState, top: Path, path: str) -> None:
     """One file, at a path below `top`, with its date. Its owner can always read and write it."""
     parent, _, name = path.rpartition("/")
     mode = 0o666 if file.mode is None else file.mode & 0o777 | 0o600
-    with _folder(top, parent) as folder, holding.open(file) as source:
+    with made_folder(top, parent) as folder, holding.open(file) as source:
         descriptor = os.open(to_bytes(name), os.O_WRONLY | os.O_CREAT | os.O_EXCL, mode, dir_fd=folder)
         with os.fdopen(descriptor, "wb") as sink:
             shutil.copyfileobj(source, sink, CHUNK)
@@ -57,7 +57,7 @@ def write(holding: Holding, target: Path) -> None:
         if file.source is None or holding.id in (file.id, file.representation):
             write_file(holding, file, target, file.path)
     for folder in sorted(holding.folders, key=lambda folder: folder.path, reverse=True):
-        with _folder(target, folder.path) as descriptor:
+        with made_folder(target, folder.path) as descriptor:
             _set_date(descriptor, folder)
 
 
