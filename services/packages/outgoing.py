@@ -1,0 +1,123 @@
+"""Files on their way into an export, as streams, so that a writer need not know where they end up."""
+
+import hashlib
+import os
+import posixpath
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+from events.names import to_bytes
+from projections.states import FileState
+from services.packages.holding import Holding
+
+CHUNK = 2**20
+NAME_LIMIT = 255
+
+
+@dataclass(frozen=True)
+class Outgoing:
+    """`path` is in the form of `events.names`. Read `chunks` to its end before asking a writer for the next file."""
+
+    path: str
+    chunks: Iterable[bytes] = field(repr=False)
+    modified_ns: int | None = None
+
+
+class Tally:
+    """The size and digests of a file, known once it has gone by."""
+
+    def __init__(self, *algorithms: str) -> None:
+        self.size = 0
+        self._hashes = {name: hashlib.new(name, usedforsecurity=False) for name in algorithms}
+
+    def over(self, file: Outgoing) -> Outgoing:
+        return replace(file, chunks=self.counting(file.chunks))
+
+    def counting(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            self.size += len(chunk)
+            for digest in self._hashes.values():
+                digest.update(chunk)
+            yield chunk
+
+    def hex(self, algorithm: str) -> str:
+        return self._hashes[algorithm].hexdigest()
+
+
+class Places:
+    """Hands out paths, each once. A file never takes the name of a folder, nor the other way round."""
+
+    def __init__(self, files: Iterable[str] = ()) -> None:
+        self._files: set[str] = set()
+        self._folders: set[str] = set()
+        for path in files:
+            self.take(path)
+
+    def take(self, wanted: str) -> str:
+        *folders, name = wanted.split("/")
+        path = ""
+        for folder in folders:
+            path = next(one for one in _numbered(path, folder) if one not in self._files)
+            self._folders.add(path)
+        path = next(one for one in _numbered(path, name) if one not in self._files and one not in self._folders)
+        self._files.add(path)
+        return path
+
+
+def _numbered(folder: str, name: str) -> Iterator[str]:
+    stem, extension = posixpath.splitext(name)
+    if len(extension) > 16:
+        stem, extension = name, ""
+    number, ending = 1, extension
+    while True:
+        stem = stem[:NAME_LIMIT]
+        while len(to_bytes(stem + ending)) > NAME_LIMIT:
+            stem = stem[:-1]
+        yield posixpath.join(folder, name if number == 1 and len(to_bytes(name)) <= NAME_LIMIT else stem + ending)
+        number += 1
+        ending = f" ({number}){extension}"
+
+
+def stored(holding: Holding, file: FileState, path: str) -> Outgoing:
+    def chunks() -> Iterator[bytes]:
+        with holding.open(file) as stream:
+            while chunk := stream.read(CHUNK):
+                yield chunk
+
+    return Outgoing(path, chunks(), None if file.modified is None else file.modified * 10**9 + file.nanoseconds)
+
+
+def write_folder(root: Path, files: Iterable[Outgoing], folders: Iterable[str] = ()) -> None:
+    root.mkdir()
+    for file in files:
+        folder, name = posixpath.split(file.path)
+        with _made(root, folder) as parent:
+            descriptor = os.open(to_bytes(name), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=parent)
+        with os.fdopen(descriptor, "wb") as stream:
+            stream.writelines(file.chunks)
+            stream.flush()
+            if file.modified_ns is not None:
+                os.utime(descriptor, ns=(file.modified_ns, file.modified_ns))
+    for folder in folders:
+        with _made(root, folder):
+            pass
+
+
+@contextmanager
+def _made(root: Path, folder: str) -> Iterator[int]:
+    """Make and open a part at a time: a path may be longer than one system call takes."""
+    descriptor = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
+    try:
+        for part in map(to_bytes, filter(None, folder.split("/"))):
+            if part == b"..":
+                raise ValueError(f"{folder} leads out of the export")
+            with suppress(FileExistsError):
+                os.mkdir(part, dir_fd=descriptor)
+            child = os.open(part, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW, dir_fd=descriptor)
+            os.close(descriptor)
+            descriptor = child
+        yield descriptor
+    finally:
+        os.close(descriptor)
