@@ -9,7 +9,7 @@ from events.details.structure import Checksum
 from events.discovery import modules
 from events.model import Problem
 from events.terms.agreement import Agreement
-from services.packages import bagit
+from services.packages import bagit, bagit_writer, outline
 from services.packages.model import Embedded, Member, Package, Reader
 from services.packages.tree import Tree
 
@@ -31,6 +31,11 @@ def _read(tree: Tree, agreement: Agreement) -> Package:
     if agreement.format != "bagit" and not bagit.recognises(tree):
         return _read_payload(tree, agreement)
     bag = bagit.read(tree)
+    if agreement.format in ("auto", "bagit") and bagit_writer.OUTLINE in tree.files:
+        exported = bag.around(Package("bagit"), tree)
+        if outline.restore(exported, tree, bagit_writer.OUTLINE):
+            return exported
+        bag.problems = exported.problems
     package = _moved(_read_payload(tree.below(bagit.PAYLOAD), agreement), f"{bagit.PAYLOAD}/")
     return bag.around(package, tree)
 

@@ -3,6 +3,7 @@
 import hashlib
 import os
 import posixpath
+import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
@@ -14,6 +15,11 @@ from services.packages.holding import Holding
 
 CHUNK = 2**20
 NAME_LIMIT = 255
+
+_DECLARATION = re.compile(r"([^/]+/)?bagit\.txt")
+_BAG_PAYLOAD = re.compile(r"^([^/]+/)??data/")
+_REPRESENTATION_DATA = re.compile(r"^([^/]+/){0,3}?representations/[^/]+/data/", re.IGNORECASE)
+_WRAPPINGS = {"eark": _REPRESENTATION_DATA, "meemoo-sip": _REPRESENTATION_DATA}
 
 
 @dataclass(frozen=True)
@@ -78,6 +84,18 @@ def _numbered(folder: str, name: str) -> Iterator[str]:
         yield posixpath.join(folder, name if number == 1 and len(to_bytes(name)) <= NAME_LIMIT else stem + ending)
         number += 1
         ending = f" ({number}){extension}"
+
+
+def own_paths(holding: Holding) -> dict[str, str]:
+    """Each file's path by its id, without the folders that only the package it came in had a use for."""
+    by_id = {file.id: file for file in holding.files}
+    in_bag = any(_DECLARATION.fullmatch(file.path) for file in holding.files if file.role == "metadata")
+    wrapping = _WRAPPINGS.get(holding.delivery.format, _BAG_PAYLOAD if in_bag else None)
+    paths = {file.id: wrapping.sub("", file.path) if wrapping else file.path for file in holding.files}
+    for file in holding.files:
+        if (container := by_id.get(file.source or "")) and container.role == "metadata":
+            paths[file.id] = "/".join(file.path.split("/")[container.path.count("/") + 1 :]) or file.path
+    return paths
 
 
 def stored(holding: Holding, file: FileState, path: str) -> Outgoing:
