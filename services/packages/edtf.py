@@ -34,6 +34,12 @@ def is_day(text: str) -> bool:
     return bool(_DAY.fullmatch(text) and _span(text))
 
 
+def is_moment(text: str) -> bool:
+    """An exact date with a time: YYYY-MM-DDThh:mm:ss."""
+    day, _, time = text.partition("T")
+    return is_day(day) and bool(TIME.fullmatch(time))
+
+
 def _span(text: str) -> tuple[Day, Day] | None:
     """The first and the last day that the text can mean."""
     text = text.upper().replace("U", "X")

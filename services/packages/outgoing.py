@@ -93,8 +93,11 @@ def own_paths(holding: Holding) -> dict[str, str]:
     wrapping = _WRAPPINGS.get(holding.delivery.format, _BAG_PAYLOAD if in_bag else None)
     paths = {file.id: wrapping.sub("", file.path) if wrapping else file.path for file in holding.files}
     for file in holding.files:
-        if (container := by_id.get(file.source or "")) and container.role == "metadata":
-            paths[file.id] = "/".join(file.path.split("/")[container.path.count("/") + 1 :]) or file.path
+        origin = file
+        while origin.source in by_id:
+            origin = by_id[origin.source]
+        if origin is not file and origin.role == "metadata":  # unpacked, into a folder beside its container
+            paths[file.id] = "/".join(file.path.split("/")[origin.path.count("/") + 1 :]) or file.path
     return paths
 
 
@@ -110,17 +113,21 @@ def stored(holding: Holding, file: FileState, path: str) -> Outgoing:
 def write_folder(root: Path, files: Iterable[Outgoing], folders: Iterable[str] = ()) -> None:
     root.mkdir()
     for file in files:
-        folder, name = posixpath.split(file.path)
-        with _made(root, folder) as parent:
-            descriptor = os.open(to_bytes(name), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=parent)
-        with os.fdopen(descriptor, "wb") as stream:
-            stream.writelines(file.chunks)
-            stream.flush()
-            if file.modified_ns is not None:
-                os.utime(descriptor, ns=(file.modified_ns, file.modified_ns))
+        write_below(root, file)
     for folder in folders:
         with _made(root, folder):
             pass
+
+
+def write_below(root: Path, file: Outgoing) -> None:
+    folder, name = posixpath.split(file.path)
+    with _made(root, folder) as parent:
+        descriptor = os.open(to_bytes(name), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=parent)
+    with os.fdopen(descriptor, "wb") as stream:
+        stream.writelines(file.chunks)
+        stream.flush()
+        if file.modified_ns is not None:
+            os.utime(descriptor, ns=(file.modified_ns, file.modified_ns))
 
 
 @contextmanager
