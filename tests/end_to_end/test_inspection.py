@@ -2,6 +2,7 @@
 
 import asyncio
 import csv
+import hashlib
 import os
 
 import pikepdf
@@ -202,3 +203,18 @@ async def test_a_tool_that_hangs_and_one_that_crashes_each_cost_one_step(archive
     assert len({frozenset(file.checks) for file in states}) == 1
     with pytest.raises(ProcessLookupError):
         os.kill(process, 0)
+
+
+async def test_what_a_sidecar_declares_is_compared_with_what_is_measured(ledger, make_folder):
+    film = mxf()
+    values = {"md5": hashlib.md5(film).hexdigest(), "DurationTimecode": "00:00:00.400", "ImageSize": "64x576"}
+    values |= {"TcInTimecode": "10:00:00:00", "TcOutTimecode": "00:00:00:09"}
+    sidecar = "<VIAA>" + "".join(f"<{name}>{value}</{name}>" for name, value in values.items()) + "</VIAA>"
+
+    result = await ledger.ingest(make_folder({"film.mxf": film, "film.xml": sidecar.encode()}))
+
+    checked = (await answers(ledger, result, Step.AGREEMENT_VALIDATION))["film.mxf"]
+    verdicts = {one.name: one.agrees for one in checked.detail_as(AgreementChecked).comparisons}
+    assert verdicts == {"duration": True, "width": True, "height": False, "timecode_in": False, "timecode_out": True}
+    assert (result.status, checked.outcome) == ("stored", Outcome.WARNING)
+    assert {problem.rule for problem in checked.problems} == {"declared.height", "declared.timecode-in"}
