@@ -14,6 +14,7 @@ from events.terms.policy import Policy
 from events.vocabulary import Category, Outcome, Step
 from projections import objects
 from projections.states import FileState
+from services.workflow.planning import is_derivative
 from services.workflow.processor import Answers, Processor
 from services.workflow.stored import local_paths
 from services.workflow.tools import Job, ToolFailure
@@ -52,6 +53,9 @@ class Task:
         """
         found = [structs.replace(problem, path=self.file.path) for problem in problems]
         judged = sorted(self.agreement.judge(found, self.step), key=lambda problem: problem.severity)
+        if is_derivative(self.file) and self.step != Step.FIXITY_CHECK:
+            # What the archive made itself is not held against the producer.
+            judged = [structs.replace(problem, severity="warning") for problem in judged]
         return self.cause.answer(
             step or self.step,
             outcome or outcome_of(found),
