@@ -31,7 +31,9 @@ def scratch() -> Iterator[Path]:
 
 
 def environment(home: Path, **settings: object) -> dict[str, str]:
-    outside = {name: value for name, value in os.environ.items() if not name.startswith("KRONIEK_")}
+    # An installed Kroniek has compiled bytecode.
+    left_out = ("KRONIEK_", "PYTHONDONTWRITEBYTECODE")
+    outside = {name: value for name, value in os.environ.items() if not name.startswith(left_out)}
     own = {f"KRONIEK_{name.upper()}": str(value) for name, value in {"home": home, **settings}.items()}
     return outside | own | {"PYTHONPATH": str(ROOT)}
 

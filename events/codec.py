@@ -5,7 +5,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator
 from datetime import datetime
-from functools import cache
+from functools import cache, lru_cache
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -22,6 +22,8 @@ NAMESPACE = "kroniek"
 # Kafka's default limit is 1 MiB for a whole record batch; the rest is room for the key and the headers.
 MESSAGE_LIMIT = 990_000
 PART_BYTES = 300_000
+RECENT_EVENTS = 10_000
+RECENT_BYTES = 4000
 
 _UNSTORABLE = re.compile("[\x00\ud800-\udfff]")
 T = TypeVar("T")
@@ -102,6 +104,14 @@ def decode(message: bytes) -> Event:
         return event
     except (ValueError, EOFError, LookupError, OverflowError, msgspec.ValidationError) as fault:
         raise UnreadableMessage(f"An event in the log cannot be read ({fault}). Run `kroniek verify`.") from fault
+
+
+_remembered = lru_cache(maxsize=RECENT_EVENTS)(decode)
+
+
+def decode_recent(message: bytes) -> Event:
+    """For the projections and the processors, which read the same bytes moments apart."""
+    return _remembered(message) if len(message) <= RECENT_BYTES else decode(message)
 
 
 def to_json(event: Event) -> dict[str, Any]:

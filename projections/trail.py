@@ -2,7 +2,7 @@
 
 from collections.abc import AsyncIterator, Callable, Collection, Sequence
 
-from events.codec import UnknownSchema, UnreadableMessage, decode
+from events.codec import UnknownSchema, UnreadableMessage, decode, decode_recent
 from events.log import Record
 from events.model import Event, Problem
 from projections.contract import Connection, Database, Entry, Pool, columns
@@ -22,7 +22,7 @@ async def admit(db: Connection, records: Sequence[Record]) -> list[Entry]:
     passed_over = []
     for record in records:
         try:
-            readable.append((record, decode(record.value)))
+            readable.append((record, decode_recent(record.value)))
         except UnknownSchema:
             raise
         except UnreadableMessage:

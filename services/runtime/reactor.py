@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from itertools import islice
 from typing import Any, cast
 
-from events.codec import decode
+from events.codec import decode_recent
 from events.log import Message, Record
 from projections import trail
 from services.runtime import stalls
@@ -134,7 +134,7 @@ class Reactor:
     async def _react(self, batch: list[Record]) -> None:
         context = self.processor.context
         await context.projector.catch_up()
-        if causes := [decode(record.value) for record in await trail.counting(context.db, batch)]:
+        if causes := [decode_recent(record.value) for record in await trail.counting(context.db, batch)]:
             await record_answers(context, self.processor.react(causes))
 
     def _acknowledge(self, partition: int) -> None:

@@ -60,6 +60,7 @@ class Archive:
         folder.mkdir(parents=True, exist_ok=True)
         self.environment = {name: value for name, value in os.environ.items() if not name.startswith("KRONIEK_")}
         self.environment["PYTHONPATH"] = str(ROOT)
+        self.environment.pop("PYTHONDONTWRITEBYTECODE", None)  # or each command would compile Kroniek anew
         self._started = []
         self.configure(home=self.home, **settings)
 
