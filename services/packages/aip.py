@@ -1,9 +1,7 @@
 """What an AIP holds, and under which names."""
 
 import hashlib
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
@@ -11,7 +9,6 @@ import msgspec
 
 from events.codec import to_json
 from events.details.aips import Document
-from events.model import Event
 from services.packages import mets, premis
 from services.packages.aip_layout import EVENTS, METS, PREMIS, README, SUBMISSION_LIST
 from services.packages.holding import Holding
@@ -36,10 +33,9 @@ and, in the XML files, names with a control character.
 """
 
 
-def _written_on_the_way(holding: Holding, file: IO[bytes]) -> Iterator[Event]:
+def _events(holding: Holding, file: IO[bytes]) -> None:
     for event in holding.events():
         file.write(msgspec.json.encode(to_json(event)) + b"\n")
-        yield event
 
 
 def _submission(holding: Holding, file: IO[bytes]) -> None:
@@ -57,27 +53,27 @@ def _submission(holding: Holding, file: IO[bytes]) -> None:
     file.write(msgspec.json.format(msgspec.json.encode(listing), indent=1) + b"\n")
 
 
+_DOCUMENTS: dict[str, Callable[[Holding, IO[bytes]], object]] = {
+    README: lambda _, file: file.write(_README.encode()),
+    PREMIS: premis.write,
+    EVENTS: _events,
+    SUBMISSION_LIST: _submission,
+}
+
+
 def write_documents(holding: Holding, folder: Path) -> list[Document]:
     """Write all that describes an AIP into a folder, each file named by its SHA-512. The METS lists the others."""
     documents: list[Document] = []
 
-    @contextmanager
-    def document(path: str) -> Iterator[IO[bytes]]:
-        draft = folder / path.rpartition("/")[2]
-        with draft.open("w+b") as file:
-            yield file
+    def add(path: str, write: Callable[[Holding, IO[bytes]], object]) -> None:
+        with (folder / "draft").open("w+b") as file:
+            write(holding, file)
             size = file.tell()
             file.seek(0)
             documents.append(Document(path, size, hashlib.file_digest(file, "sha512").hexdigest()))
-        draft.rename(folder / documents[-1].sha512)
+        (folder / "draft").rename(folder / documents[-1].sha512)
 
-    with document(README) as file:
-        file.write(_README.encode())
-    # Decoding the history is a large part of the work, so one pass serves both files.
-    with document(EVENTS) as lines, document(PREMIS) as file:
-        premis.write(replace(holding, events=lambda: _written_on_the_way(holding, lines)), file)
-    with document(SUBMISSION_LIST) as file:
-        _submission(holding, file)
-    with document(METS) as file:
-        mets.write(holding, file, documents)
+    for path, write in _DOCUMENTS.items():
+        add(path, write)
+    add(METS, lambda holding, file: mets.write(holding, file, documents))
     return documents

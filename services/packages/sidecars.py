@@ -8,7 +8,6 @@ from dataclasses import dataclass, field
 from events.model import Problem, error, warning
 from services.packages import xml
 from services.packages.grammar import Record
-from services.packages.model import Entity, Package
 from services.packages.tree import Tree
 
 FILE_KIND = "bestand"
@@ -196,29 +195,3 @@ def forbidden_in(name: str, forbidden: str) -> str:
         listed = " and ".join("a space" if character == " " else character for character in found)
         return f"has {listed} in its name, which is forbidden. Rename it, and its sidecar with it."
     return ""
-
-
-def keep_every_file(package: Package) -> None:
-    """Make sure that each file ends in an AIP, also in a faulty export that an agreement or a person lets in."""
-    entities = {entity.key: entity for entity in package.entities}
-    inside: set[str] = set()
-    above: set[str] = set()
-    for entity in package.entities:
-        if entity.aip or entity.parent in inside:
-            inside.add(entity.key)
-    for entity in reversed(package.entities):
-        if entity.parent is not None and (entity.aip or entity.key in above):
-            above.add(entity.parent)
-    branches: dict[str, Entity] = {}
-    for entity in package.entities:
-        if entity.key not in inside and entity.key not in above:
-            branches[entity.key] = branches.get(entity.parent or "", entity)
-            entity.aip = entity.parent is None
-    for member in package.members.values():
-        branch = branches.get(member.entity or "")
-        if branch and member.role != "metadata":
-            branch.aip = True
-    for member in package.members.values():
-        branch = branches.get(member.entity or "")
-        if branch and not branch.aip:
-            member.entity = entities[branch.key].parent

@@ -45,7 +45,6 @@ def read(tree: Tree, agreement: Agreement) -> Package:
     _assemble(package, nodes, register, agreement)
     for path in (*layout.sidecars, *slips):
         package.members.setdefault(path, Member("metadata"))
-    sidecars.keep_every_file(package)
     return package
 
 

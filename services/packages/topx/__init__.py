@@ -2,8 +2,9 @@
 
 from events.terms.agreement import Agreement
 from services.packages import sidecars
+from services.packages.holding import Writer
 from services.packages.model import Package, Reader
-from services.packages.topx import export, rip
+from services.packages.topx import export, rip, writer
 from services.packages.tree import Tree
 
 
@@ -18,3 +19,4 @@ def read(tree: Tree, agreement: Agreement) -> Package:
 
 
 READER = Reader("topx", rank=20, recognises=recognises, read=read)
+WRITER = Writer("topx", writer.write)

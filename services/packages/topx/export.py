@@ -31,7 +31,6 @@ def read(tree: Tree, agreement: Agreement) -> Package:
     assemble(package, nodes, agreement)
     for path in layout.sidecars:
         package.members.setdefault(path, Member("metadata"))
-    sidecars.keep_every_file(package)
     return package
 
 

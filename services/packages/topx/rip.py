@@ -6,7 +6,7 @@ from lxml import etree
 
 from events.model import Problem, error, warning
 from events.terms.agreement import Agreement
-from services.packages import sidecars, xml
+from services.packages import xml
 from services.packages.grammar import value_at
 from services.packages.lookup import Names
 from services.packages.model import Entity, Member, Package
@@ -60,7 +60,6 @@ def read(tree: Tree, path: str, agreement: Agreement) -> Package:
     package.problems += rules.check_files(nodes, tree)
     assemble(package, nodes, agreement, claims=has_payload)
     package.entities = package.entities or [Entity("delivery", "item", tree.name)]
-    sidecars.keep_every_file(package)
     return package
 
 
