@@ -1,6 +1,5 @@
 """The entry point: finds the command, and turns every failure into a message and an exit status."""
 
-import gc
 import importlib
 import os
 import signal
@@ -15,7 +14,6 @@ from services.cli.output import complain
 
 COMMANDS = "services.cli.commands"
 INTERRUPTED = 130
-YOUNG_OBJECTS = 50_000
 
 
 class _Commands(click.Group):
@@ -46,8 +44,6 @@ def cli(**_flags: object) -> None:
 
 
 def main() -> None:
-    # Batches of events are many small objects that die young, so the collector can look less often.
-    gc.set_threshold(YOUNG_OBJECTS)
     signal.signal(signal.SIGTERM, lambda *_: signal.raise_signal(signal.SIGINT))
     signal.signal(signal.SIGINT, signal.default_int_handler)
     for stream in (sys.stdout, sys.stderr):
