@@ -4,7 +4,6 @@ import io
 from collections.abc import Iterator, Sequence
 
 from events.notes import Checkpoint
-from services.storage import layout
 from services.storage.keyring import file_name
 from services.storage.location import OWN_FOLDER, Location
 
@@ -18,18 +17,14 @@ def _read(location: Location, key: str) -> str:
         return file.read(SIZE_LIMIT).decode(errors="replace")
 
 
-def newest(location: Location, origin: str) -> str | None:
-    try:
-        return _read(location, f"{FOLDER}/{file_name(origin)}/{NEWEST}")
-    except FileNotFoundError:
-        return None
+def newest(location: Location, origin: str) -> str:
+    return _read(location, f"{FOLDER}/{file_name(origin)}/{NEWEST}")
 
 
 def publish(location: Location, notes: Sequence[str]) -> None:
     """Write checkpoints, given oldest first. The newest goes last, so that it tells how far the location has come."""
     if not notes:
         return
-    layout.ensure_root(location)
     folder = f"{FOLDER}/{file_name(Checkpoint.of(notes[0]).origin)}"
     for note in notes:
         location.write(f"{folder}/{Checkpoint.of(note).size:015}", io.BytesIO(note.encode()))

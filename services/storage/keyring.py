@@ -42,6 +42,9 @@ class Keyring:
     def add(self, key: PrivateKey) -> None:
         self._write(self._path(key.public, ".key"), key.reveal() + "\n")
 
+    def holds(self, key: PublicKey) -> bool:
+        return self._path(key, ".key").exists()
+
     def private(self, key: PublicKey) -> PrivateKey | None:
         path = self._path(key, ".key")
         try:

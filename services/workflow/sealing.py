@@ -22,6 +22,7 @@ from projections.seals import Signed
 from services.evidence import timestamps
 from services.storage import checkpoints
 from services.storage.location import Location
+from services.workflow import preserved_log
 from services.workflow.context import Context
 from services.workflow.signing import Signing
 
@@ -52,11 +53,10 @@ class Sealer:
             await self._stamp()
         except KroniekError as fault:
             faults.append(str(fault))
-        for location in self._context.locations:
-            try:
-                await self._publish(location)
-            except (OSError, EnvironmentFault) as fault:
-                faults.append(f"Location {location.name} lacks the newest checkpoint ({fault}). Bring it back.")
+        try:
+            await self._publish()
+        except EnvironmentFault as fault:
+            faults.append(f"The newest checkpoint is not on every location. {fault}")
         return faults
 
     async def _record(self, step: Step, id: str, note: str, detail: Detail) -> bool:
@@ -97,11 +97,8 @@ class Sealer:
 
     def _witnessed(self, origin: str) -> list[str]:
         """Checkpoints that a change to the database, or a return to its backup, does not reach."""
-        found = list(self.signing.keyring.remembered().values())
-        for location in self._context.locations:
-            with suppress(OSError, EnvironmentFault):  # `witness` reports a location that is away.
-                found.append(checkpoints.newest(location, origin) or "")
-        return found
+        stored = [_newest_on(location, origin) for location in self._context.locations]
+        return [*self.signing.keyring.remembered().values(), *stored]
 
     async def _genuine(self, candidates: list[str], origin: str) -> set[Checkpoint]:
         keys = [PublicKey.parse(adopted.key) for adopted in reversed(await seals.keys(self._db))]
@@ -138,8 +135,23 @@ class Sealer:
             TimeStamped(checkpoint.origin, checkpoint.size, notes.to_base64(response)),
         )
 
-    async def _publish(self, location: Location) -> None:
+    async def _publish(self) -> None:
+        missing = {location: await self._missing_on(location) for location in self._context.locations}
+        if any(missing.values()):
+            # The events go first: a location must be able to bring back all that its checkpoints cover.
+            async with preserved_log.writing(self._context) as writer:
+                await writer.write_on(self._context.log, await writer.position(self._context.log))
+                await asyncio.to_thread(writer.on_each, lambda one: checkpoints.publish(one, missing[one]))
+
+    async def _missing_on(self, location: Location) -> list[str]:
         origin = (await tree.head(self._db)).origin
-        stored = await self._genuine([await asyncio.to_thread(checkpoints.newest, location, origin) or ""], origin)
+        stored = await self._genuine([await asyncio.to_thread(_newest_on, location, origin)], origin)
         missing = await seals.larger_than(self._db, max((checkpoint.size for checkpoint in stored), default=0))
-        await asyncio.to_thread(checkpoints.publish, location, [signed.note for signed in missing])
+        return [signed.note for signed in missing]
+
+
+def _newest_on(location: Location, origin: str) -> str:
+    """Empty if the location has none, or is away. Writing to it reports the latter."""
+    with suppress(OSError, EnvironmentFault):
+        return checkpoints.newest(location, origin)
+    return ""
