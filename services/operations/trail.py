@@ -1,23 +1,54 @@
 """Read the events of an object, or of the whole log."""
 
 import asyncio
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Collection
+from dataclasses import dataclass, field
 
 from events.codec import decode
+from events.errors import WrongUsage
 from events.log import Cursor, pages, reached
 from events.model import Event
+from events.terms.toml import nearest
+from events.vocabulary import Outcome, Step
 from projections import history, objects, trail
+from projections.names import folded
 from projections.states import State
+from services.operations.lookup import Period
 from services.runtime.ledger import Ledger
 
 FOLLOW_SECONDS = 5
 REST_SECONDS = 0.5
 
 
-async def of_log(ledger: Ledger, cursor: Cursor, *, follow: bool = False) -> AsyncIterator[Event]:
+@dataclass(frozen=True)
+class Filter:
+    """An event passes if it has one of the values of each kind that is given. `agents` are parts of names."""
+
+    steps: Collection[str] = ()
+    outcomes: Collection[str] = ()
+    agents: Collection[str] = ()
+    period: Period = field(default_factory=Period)
+
+    def __post_init__(self) -> None:
+        for noun, given, known in (("step", self.steps, list(Step)), ("outcome", self.outcomes, list(Outcome))):
+            if unknown := sorted(set(given) - set(known)):
+                raise WrongUsage(f"There is no {noun} {unknown[0]}. {nearest(unknown[0], sorted(known))}")
+
+    def passes(self, event: Event) -> bool:
+        return (
+            (not self.steps or event.step in self.steps)
+            and (not self.outcomes or event.outcome in self.outcomes)
+            and (not self.agents or any(folded(a) in folded(b.label) for a in self.agents for b in event.agents))
+            and self.period.holds(event.time)
+        )
+
+
+async def of_log(
+    ledger: Ledger, cursor: Cursor, *, follow: bool = False, steps: Collection[str] | None = None
+) -> AsyncIterator[Event]:
     """Every event from the cursor on, once, in order within each stream."""
     while True:
-        async for page in pages(ledger.log, cursor):
+        async for page in pages(ledger.log, cursor, steps=steps):
             await ledger.projector.catch_up()
             for record in await trail.counting(ledger.db, page.records):
                 yield decode(record.value)

@@ -16,18 +16,35 @@ if TYPE_CHECKING:
 @click.command("events")
 @click.argument("id", required=False)
 @click.option("--follow", "-f", is_flag=True, help="Go on printing events as they come.")
+@click.option("--step", multiple=True, help="Only this step, such as virus-check.")
+@click.option("--outcome", multiple=True, help="Only success, warning, failure or skipped.")
+@click.option("--agent", multiple=True, help="Only events by a person or a tool with this in its name.")
+@click.option("--since", metavar="TIME", help="From the start of this year, month, day or time.")
+@click.option("--until", metavar="TIME", help="To the end of this year, month, day or time.")
 @json_option
-def command(id: str | None, follow: bool, as_json: bool) -> None:
-    """Print the audit trail of an object and its parts, or the whole log."""
+def command(
+    id: str | None, follow: bool, since: str | None, until: str | None, as_json: bool, **only: tuple[str, ...]
+) -> None:
+    """Print the audit trail of an object and its parts, or the whole log.
+
+    --step, --outcome and --agent can each be given more than once.
+    """
     from events.codec import to_json
     from services.operations import lookup, trail
 
+    steps, outcomes = ([value.lower() for value in only[name]] for name in ("step", "outcome"))
+    wanted = trail.Filter(steps, outcomes, only["agent"], lookup.period(since, until))
+
     async def work(ledger: "Ledger") -> None:
         state = await lookup.find(ledger, id) if id else None
-        events = trail.of_object(ledger, state, follow=follow) if state else trail.of_log(ledger, {}, follow=follow)
+        if state:
+            events = trail.of_object(ledger, state, follow=follow)
+        else:
+            events = trail.of_log(ledger, {}, follow=follow, steps=steps or None)
         async with aclosing(cast(Any, events)):
             async for event in events:
-                emit(to_json(event)) if as_json else say(_line(event, state.id if state else ""))
+                if wanted.passes(event):
+                    emit(to_json(event)) if as_json else say(_line(event, state.id if state else ""))
 
     reading(work)
 
