@@ -1,11 +1,15 @@
-"""Seal the log on request."""
+"""Seal the log on request, and look after the key."""
 
 import logging
 
 from events.errors import KroniekError
+from events.model import Agent
+from events.notes import PublicKey
+from projections import seals
 from projections.seals import Signed
 from services.runtime.ledger import Ledger
 from services.workflow.sealing import Sealer
+from services.workflow.signing import Signing
 
 logger = logging.getLogger("kroniek")
 
@@ -25,3 +29,20 @@ async def seal_if_possible(ledger: Ledger) -> None:
         await seal(ledger)
     except (KroniekError, OSError) as fault:
         logger.warning("The newest events are not sealed yet: %s", fault)
+
+
+async def public_key(ledger: Ledger) -> PublicKey:
+    """The current key. If there is none yet, it is made and sealed, which also puts it on the locations."""
+    first_use = not await seals.keys(ledger.db)
+    key = await Signing(ledger).public()
+    if first_use:
+        await seal_if_possible(ledger)
+    return key
+
+
+async def rotate_key(
+    ledger: Ledger, by: Agent, reason: str = "", *, lost: bool = False, new_tree: bool = False
+) -> PublicKey:
+    key = await Signing(ledger).rotate(by, reason, lost=lost, new_tree=new_tree)
+    await seal_if_possible(ledger)
+    return key
