@@ -45,9 +45,11 @@ class Listed:
 def read_lists(tree: Tree, agreement: Agreement, format: str) -> Listed:
     """Problems get the rules `<format>.unreadable-checksum`, `.missing-file`, `.unlisted-file` and `.lists-itself`."""
     reading = _Reading(tree, agreement, format)
+    # A bag inside a delivery is content, and its manifests are its own affair.
+    bags = tuple(path.removesuffix("bagit.txt") for path in tree.files if posixpath.basename(path) == "bagit.txt")
     for path in sorted(tree.files):
         name = posixpath.basename(path)
-        if name.startswith("._"):  # what macOS keeps about a list is no list
+        if name.startswith("._") or path.startswith(bags):  # what macOS keeps about a list is no list
             continue
         match = next(filter(None, (pattern.fullmatch(name) for pattern in (*_CERTAIN, *_POSSIBLE))), None)
         if match:
