@@ -13,6 +13,9 @@ from projections import migrations, trail
 from projections.contract import Connection, Pool, Projection
 from projections.migrations import LIVE
 
+# A process that freezes in mid-page loses its turn after this long, so that the others can go on.
+FROZEN_SECONDS = 60
+
 
 @cache
 def all_projections() -> list[Projection]:
@@ -80,6 +83,7 @@ class Projector:
     @asynccontextmanager
     async def _transaction(self) -> AsyncIterator[Connection]:
         async with self._pool.acquire() as db, db.transaction():
+            await db.execute(f"SET LOCAL idle_in_transaction_session_timeout = '{FROZEN_SECONDS}s'")
             await migrations.lock(db, self.schema)
             if self.schema != LIVE:
                 await db.execute(f"SET LOCAL search_path = {self.schema}")
