@@ -10,7 +10,7 @@ from events.vocabulary import Category, Step
 
 
 class Due(NamedTuple):
-    """A step that has yet to answer an event."""
+    """A step that has yet to answer an event. One that owes several answers is due as many times."""
 
     step: Step
     cause: str
@@ -41,6 +41,7 @@ class State(Struct, kw_only=True, omit_defaults=True, tag_field="category"):
 
     def settle(self, answer: Event, step: Step | None = None) -> bool:
         """Cross off what the event answers, and say whether that was due."""
-        before = len(self.due)
-        self.due = [due for due in self.due if due != (step or answer.step, answer.cause)]
-        return len(self.due) < before
+        answered = Due(step or answer.step, answer.cause or "")
+        if was_due := answered in self.due:
+            self.due.remove(answered)
+        return was_due

@@ -106,8 +106,7 @@ class Conversion(FileStep):
     def _event(self, order: Order, made: Made | ToolFailure) -> Event:
         task, target = order.task, TARGETS[order.target]
         if isinstance(made, ToolFailure):
-            failed = task.failed(made)
-            return structs.replace(failed, id=derived_id(failed.id, order.target))
+            return task.failed(made, part=order.target)
         migration, derived, links, problems = made.migration, None, [], []
         if made.digests is not None:
             derived = self._derived(order, made.size, made.digests)

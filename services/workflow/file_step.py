@@ -70,12 +70,12 @@ class Task:
     def skip(self, reason: str, agent: Agent = KRONIEK) -> Event:
         return self.answer(Outcome.SKIPPED, note=reason, agent=agent)
 
-    def failed(self, failure: ToolFailure, agent: Agent = KRONIEK) -> Event:
+    def failed(self, failure: ToolFailure, agent: Agent = KRONIEK, part: str = "") -> Event:
         """The check did not run to its end, which is no verdict on the file."""
         note = f"The tool {failure.reason}."
         problem = warning("tool.failed", "", f"got no {self.step}. {note} Ask again with `kroniek retry`.")
         return self.answer(
-            Outcome.SKIPPED, agent=agent, note=note, problems=[problem], detail=ToolFailed(failure.reason)
+            Outcome.SKIPPED, agent=agent, note=note, problems=[problem], detail=ToolFailed(failure.reason), part=part
         )
 
 
