@@ -6,7 +6,7 @@ from typing import ClassVar
 from msgspec import Struct
 
 from events.details.aips import IdentifierAssigned
-from events.details.files import Digested, Planned, Requested
+from events.details.files import Digested, Planned, Requested, ToolFailed
 from events.details.formats import Characterised, Identified
 from events.details.intake import Received
 from events.details.structure import Checksum, Field, FileMade, Placed, Role, Unpacked
@@ -34,10 +34,14 @@ DEPENDANTS = {
     Step.METADATA_EXTRACTION: (Step.AGREEMENT_VALIDATION, Step.QUALITY_ASSURANCE, Step.PRESERVATION_PLANNING),
 }
 CHECKS = frozenset({*CHAIN, *CONVERSIONS, Step.MESSAGE_DIGEST_CALCULATION, Step.MANUAL_QUALITY_CONTROL})
+# The steps whose answer depends on the agreement.
+AGREED = (Step.AGREEMENT_VALIDATION, Step.FORMAT_VALIDATION, Step.QUALITY_ASSURANCE)
+# A stored file that newly fails one of these is withheld, until it passes.
+GUARDS = (Step.VIRUS_CHECK, Step.FIXITY_CHECK, *AGREED)
 
 
 class Check(Struct, omit_defaults=True):
-    """The latest answer of one step, with the tool and the policy it was judged by, and the rules it found broken."""
+    """The latest answer of one step, with the tool and the terms it was judged by, and the rules it found broken."""
 
     outcome: Outcome
     event: str
@@ -46,6 +50,11 @@ class Check(Struct, omit_defaults=True):
     policy: str | None = None
     note: str = ""
     rules: tuple[str, ...] = ()
+    agreement: str | None = None
+
+    def repeats(self, earlier: "Check | None") -> bool:
+        """Whether this failure was known, as when the archive accepted the file in spite of it."""
+        return earlier is not None and earlier.outcome == self.outcome and set(self.rules) <= set(earlier.rules)
 
 
 class FileState(State, kw_only=True, tag="file"):
@@ -53,7 +62,8 @@ class FileState(State, kw_only=True, tag="file"):
 
     `again` holds, for each reprocessing run, the steps that it has yet to ask again. A request sets off the first of
     its steps; once that has answered, a new request for the rest is due.
-    `withheld` says why the file may not be handed out.
+    `withheld` says why the file may not be handed out, from what `failing` has for each step.
+    `unanswered` are the steps that gave no verdict, because the tool failed or no sound copy could be read.
     """
 
     category: ClassVar = Category.FILE
@@ -79,7 +89,9 @@ class FileState(State, kw_only=True, tag="file"):
     plan: Planned | None = None
     checks: dict[Step, Check] = {}
     again: dict[str, list[Step]] = {}
+    failing: dict[Step, str] = {}
     withheld: str = ""
+    unanswered: tuple[Step, ...] = ()
 
     @property
     def name(self) -> str:
@@ -151,7 +163,11 @@ class FileState(State, kw_only=True, tag="file"):
         step = Step.FIXITY_CHECK if event.step == Step.MESSAGE_DIGEST_CALCULATION else event.step
         rules = tuple(dict.fromkeys(problem.rule for problem in event.problems))
         tool = event.agents[0].label if event.agents else ""
-        self.checks[event.step] = Check(event.outcome, event.id, event.time, tool, event.policy, event.note, rules)
+        agreement = event.agreement if step in AGREED else None
+        check = Check(event.outcome, event.id, event.time, tool, event.policy, event.note, rules, agreement)
+        self._note_gaps(step, event)
+        self._guard(step, event, known=check.repeats(self.checks.get(event.step)))
+        self.checks[event.step] = check
         if not self.settle(event, step):
             return
         if isinstance(event.detail, Planned):
@@ -169,6 +185,27 @@ class FileState(State, kw_only=True, tag="file"):
                 self.expect(Step.REPROCESSING_REQUEST, event)
         elif step in self.chain[:-1] and self.entity:
             self.expect(self.chain[self.chain.index(step) + 1], event)
+
+    def _note_gaps(self, step: Step, event: Event) -> None:
+        unread = event.run and step == Step.FIXITY_CHECK and event.outcome == Outcome.FAILURE
+        # A new plan asks anew for each conversion that is still wanted.
+        settled = (step, *CONVERSIONS) if isinstance(event.detail, Planned) else (step,)
+        self.unanswered = tuple(other for other in self.unanswered if other not in settled)
+        if unread or isinstance(event.detail, ToolFailed):
+            self.unanswered += (step,)
+
+    def _guard(self, step: Step, event: Event, known: bool) -> None:
+        passed = event.outcome in (Outcome.SUCCESS, Outcome.WARNING)
+        if passed and self.failing:
+            # A person who has looked and listened overrules the machine.
+            self.failing.pop(Step.QUALITY_ASSURANCE if step == Step.MANUAL_QUALITY_CONTROL else step, None)
+        elif event.run and step in GUARDS and event.outcome == Outcome.FAILURE:
+            if not known or step not in AGREED:
+                errors = (problem.message for problem in event.problems)
+                self.failing[step] = f"It failed its {step}: it {next(errors, 'is not in order.')}"
+        else:
+            return
+        self.withheld = " ".join(self.failing[guard] for guard in GUARDS if guard in self.failing)
 
     def _ask_again(self, event: Event, run: str, asked: set[Step]) -> None:
         self.settle(event)

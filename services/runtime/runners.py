@@ -14,6 +14,11 @@ from services.runtime.ledger import Ledger
 from services.workflow.processor import Processor
 
 PACKAGE = "services.processors"
+# The local runner holds this lock on each processor that it runs. Trying it keeps it only for the one statement.
+_UNCLAIMED = """
+    SELECT name FROM unnest($1::text[]) name
+    WHERE pg_try_advisory_xact_lock_shared(hashtextextended('kroniek.run.' || name, 0))
+"""
 
 
 class Runner(Protocol):
@@ -76,6 +81,16 @@ async def lags(ledger: Ledger) -> dict[str, int]:
 
         return await consumer_groups.lags(ledger, processor_kinds())
     return await local_runner.lags(ledger, processor_kinds())
+
+
+async def absent(ledger: Ledger) -> list[str]:
+    """The processors that have messages to read, and that no process runs."""
+    if ledger.settings.kafka:
+        from services.runtime import consumer_groups
+
+        return await consumer_groups.absent(ledger, processor_kinds())
+    behind = [name for name, lag in (await lags(ledger)).items() if lag]
+    return [row[0] for row in await ledger.db.fetch(_UNCLAIMED, behind)]
 
 
 @asynccontextmanager
