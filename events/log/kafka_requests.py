@@ -101,7 +101,7 @@ class TopicRequests:
             return FetchRequest(0, 0, size, 0, [(self.topic, [(number, cursor[number], size) for number in numbers])])
 
         rows = await self._repeated(lambda: self._ask_leaders(cursor, request))
-        return {row[0]: row[-1] for row in rows if row[-1]}
+        return {row[0]: row[-1] for row in sorted(rows) if row[-1]}
 
     async def _ask_leaders(self, partitions: Iterable[int], request: Callable[[list[int]], Any]) -> list[Any]:
         led: dict[int, list[int]] = {}

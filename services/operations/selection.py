@@ -25,6 +25,9 @@ _AIPS = """
     AND delivery.created BETWEEN $5 AND $6
     ORDER BY aip.created, aip.id LIMIT $7
 """
+_FILES = """
+    SELECT aip, file FROM unnest($1::text[]) WITH ORDINALITY page(aip, place) JOIN aip_files USING (aip) ORDER BY place
+"""
 _ARCHIVES = (
     "SELECT id FROM objects WHERE category = 'entity' AND lower($1) IN (lower(name), lower(state ->> 'identifier'))"
 )
@@ -74,7 +77,7 @@ async def selected(
     wanted = set.intersection(*narrowings) if narrowings else None
     async for page in _stored_aips(ledger, selection):
         by_id = {aip.id: (aip, agreement) for aip, agreement in page}
-        rows = await ledger.db.fetch("SELECT aip, file FROM aip_files WHERE aip = ANY($1) ORDER BY aip", list(by_id))
+        rows = await ledger.db.fetch(_FILES, list(by_id))
         pairs = [(aip, file) for aip, file in rows if wanted is None or file in wanted]
         for start in range(0, len(pairs), FILES_AT_ONCE):
             share = pairs[start : start + FILES_AT_ONCE]
@@ -130,7 +133,7 @@ async def _narrowings(ledger: Ledger, selection: Selection) -> list[set[str]]:
     ]
     found = [await _files_below(ledger, (await objects.load(ledger.db, ids)).values()) for ids in tops if ids]
     if conditions := [technical.Condition.parse(text) for text in selection.where]:
-        found.append(set(await technical.file_ids(ledger.db, conditions)))
+        found.append({one.file.id for one in await technical.find(ledger.db, conditions)})
     return found
 
 
