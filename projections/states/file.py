@@ -172,7 +172,7 @@ class FileState(State, kw_only=True, tag="file"):
             return
         if isinstance(event.detail, Planned):
             for conversion, targets in zip(CONVERSIONS, (event.detail.normalise, event.detail.access), strict=True):
-                if targets:
+                for _ in targets:
                     self.expect(conversion, event)
         if step == Step.VIRUS_CHECK and event.outcome == Outcome.FAILURE:
             # No parser opens an infected file.
@@ -188,10 +188,11 @@ class FileState(State, kw_only=True, tag="file"):
 
     def _note_gaps(self, step: Step, event: Event) -> None:
         unread = event.run and step == Step.FIXITY_CHECK and event.outcome == Outcome.FAILURE
-        # A new plan asks anew for each conversion that is still wanted.
-        settled = (step, *CONVERSIONS) if isinstance(event.detail, Planned) else (step,)
-        self.unanswered = tuple(other for other in self.unanswered if other not in settled)
-        if unread or isinstance(event.detail, ToolFailed):
+        # One target's success says nothing of another's. A new plan asks anew for all that are still wanted.
+        if self.unanswered and step not in CONVERSIONS:
+            settled = (step, *CONVERSIONS) if isinstance(event.detail, Planned) else (step,)
+            self.unanswered = tuple(other for other in self.unanswered if other not in settled)
+        if (unread or isinstance(event.detail, ToolFailed)) and step not in self.unanswered:
             self.unanswered += (step,)
 
     def _guard(self, step: Step, event: Event, known: bool) -> None:

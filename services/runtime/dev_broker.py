@@ -23,6 +23,7 @@ from events.errors import EnvironmentFault, KroniekError, WrongUsage
 
 KAFKA_VERSION = "4.1.2"
 LOOPBACK = "127.0.0.1"
+VOTERS = "controller.quorum.voters"
 COPY_JARS = "org.apache.maven.plugins:maven-dependency-plugin:3.8.1:copy-dependencies"
 POM = f"""\
 <project xmlns="http://maven.apache.org/POM/4.0.0">
@@ -96,7 +97,9 @@ def run(port: int, data: Path, overrides: dict[str, str]) -> NoReturn:
     java = ["java", *JVM_FLAGS, "-cp", f"{_fetch_jars()}/*"]
     properties = _write_properties(port, data, overrides)
     if not (data / "log" / "meta.properties").exists():
-        cluster = base64.urlsafe_b64encode(uuid.uuid4().bytes).decode().rstrip("=")
+        # Brokers that are given the same voters form one cluster, and must agree on its id.
+        name = uuid.uuid5(uuid.NAMESPACE_URL, overrides[VOTERS]) if VOTERS in overrides else uuid.uuid4()
+        cluster = base64.urlsafe_b64encode(name.bytes).decode().rstrip("=")
         _call(
             [*java, "kafka.tools.StorageTool", "format", f"--cluster-id={cluster}", f"--config={properties}"],
             f"Kafka could not prepare {data}. Check that Java is version 17 or later and the folder is writable.",
@@ -131,14 +134,18 @@ def _fetch_jars() -> Path:
 
 
 def _write_properties(port: int, data: Path, overrides: dict[str, str]) -> Path:
-    controller = f"{LOOPBACK}:{free_port()}"
+    node = overrides.get("node.id", SINGLE_BROKER["node.id"])
+    voters = overrides.get(VOTERS) or f"{node}@{LOOPBACK}:{free_port()}"
+    controller = dict(voter.strip().partition("@")[::2] for voter in voters.split(",")).get(node)
+    if not controller:
+        raise WrongUsage(f"{VOTERS} has no entry for node {node}. Add {node}@{LOOPBACK}:PORT.")
     clients = overrides.get("listeners", f"PLAINTEXT://{LOOPBACK}:{port}")
     settings = {
         **SINGLE_BROKER,
         "log.dirs": str(data / "log"),
         "listener.security.protocol.map": "CONTROLLER:PLAINTEXT,PLAINTEXT:PLAINTEXT,SSL:SSL,SASL_SSL:SASL_SSL",
         **overrides,
-        "controller.quorum.voters": f"1@{controller}",
+        VOTERS: voters,
         "advertised.listeners": clients,
         "listeners": f"{clients},CONTROLLER://{controller}",
     }

@@ -11,7 +11,10 @@ from tests.support.reprocessing import change_policy, files_by_path
 
 
 async def test_each_kind_of_selection_narrows_the_dry_run(ledger, make_folder):
-    pictures = {"wide.png": specimens.picture("PNG", size=(90, 9)), "sub/tall.png": specimens.picture("PNG", size=(9, 90))}
+    pictures = {
+        "wide.png": specimens.picture("PNG", size=(90, 9)),
+        "sub/tall.png": specimens.picture("PNG", size=(9, 90)),
+    }
     museum = await ledger.agree('name = "museum"\nproducer = "Stedelijk Museum"\nlevel = "D"')
     first = await ledger.ingest(make_folder(pictures | {"label.txt": b"label\n"}, "Collection"), museum)
     between = datetime.now(UTC)
