@@ -2,6 +2,7 @@
 
 from typing import ClassVar
 
+from events.details.claims import EntityJoined
 from events.details.custody import Redescribed, RightsChanged
 from events.details.structure import (
     Claim,
@@ -30,6 +31,8 @@ class EntityState(State, kw_only=True, tag="entity"):
     fields: tuple[Field, ...] = ()
     rights: tuple[Rights, ...] = ()
     claim: Claim | None = None
+    # It only repeats its parent: the archive or series that an earlier delivery brought.
+    joined: bool = False
 
     @property
     def name(self) -> str:
@@ -48,6 +51,9 @@ class EntityState(State, kw_only=True, tag="entity"):
                 self.title = change.title or self.title
             case RightsChanged(added=added, removed=removed):
                 self.rights = tuple(dict.fromkeys((*(one for one in self.rights if one not in removed), *added)))
+            case EntityJoined(parent=parent, same=same, rights=rights):
+                self.parent, self.joined = parent, same
+                self.rights = rights if same else self.rights + rights
 
 
 class RepresentationState(State, kw_only=True, tag="representation"):
