@@ -5,6 +5,7 @@ from datetime import datetime
 from typing import NamedTuple
 
 from projections.contract import Database
+from projections.states.copy import SOUND
 
 
 class Registered(NamedTuple):
@@ -17,6 +18,10 @@ class Registered(NamedTuple):
     checked: datetime
     tried: datetime
     unfinished: bool
+
+    @property
+    def sound(self) -> bool:
+        return self.result in SOUND
 
 
 async def register(db: Database, aips: Collection[str] | None = None) -> list[Registered]:

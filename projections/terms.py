@@ -70,3 +70,10 @@ async def version(db: Database, id: str | None) -> Version:
     if row is None:
         raise NotFound(f"The log has no agreement or policy {id}. Run `kroniek verify`.")
     return Version(*row)
+
+
+async def policy_in_force(db: Database) -> Version | None:
+    """The archive's newest policy, or else the default as it was first registered."""
+    versions = await history(db, "policy")
+    own = [version for version in versions if not version.built_in] or versions[:1]
+    return own[-1] if own else None

@@ -112,7 +112,8 @@ class AipState(State, kw_only=True, tag="aip"):
                     Version(made.version, event.id, event.time, made.reason, made.files, made.bytes, made.documents)
                 )
                 self.expect(Step.INGESTION, event)
-        if event.step in REVISING and event.outcome == Outcome.SUCCESS:
+        # It lacks an identifier only if a damaged log lost its beginning. No version can be made of that.
+        if event.step in REVISING and event.outcome == Outcome.SUCCESS and self.identifier:
             self.expect(Step.AIP_CREATION, event)
 
     def _follow_copies(self, event: Event) -> None:

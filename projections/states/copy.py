@@ -7,6 +7,9 @@ from msgspec import Struct
 from events.details.custody import CopyChecked, CopyMended
 from events.model import Event
 
+# The results of a copy that is not known to be damaged or missing.
+SOUND = ("intact", "unchecked")
+
 
 class Copy(Struct):
     """`version` is the newest one that the location holds.
@@ -27,8 +30,7 @@ class Copy(Struct):
 
     @property
     def sound(self) -> bool:
-        """Not known to be damaged or missing."""
-        return self.result in ("intact", "unchecked")
+        return self.result in SOUND
 
     def note_check(self, checked: CopyChecked, event: Event) -> None:
         self.tried, self.check = event.time, event.id

@@ -7,6 +7,7 @@ from contextlib import asynccontextmanager
 from typing import TypeVar
 
 from events.errors import EnvironmentFault
+from services.operations.sealing import seal_if_possible
 from services.runtime import runners
 from services.runtime.database import DATABASE_FAULTS
 from services.runtime.ledger import Ledger, open_ledger
@@ -30,14 +31,19 @@ async def changing(settings: Settings, *, attended: bool = True) -> AsyncIterato
     """
     async with open_ledger(settings) as ledger:
         ledger.changed_streams = changed = set[str]()
-        if settings.kafka or not attended:
+        if not attended:
             yield ledger
+        elif settings.kafka:
+            async with runners.relying_on_workers(ledger):
+                yield ledger
         else:
             async with runners.running(ledger) as runner:
                 yield ledger
                 # See through what follows from the changes, such as clearing the quarantine zone.
                 for stream in list(changed):
                     await runner.idle(stream)
+        if changed:
+            await seal_if_possible(ledger)
         try:
             await preserve(ledger)
         except EnvironmentFault as fault:

@@ -5,6 +5,7 @@ from typing import Any
 import msgspec
 
 from projections import trail
+from services.operations import copies
 from services.runtime import runners, stalls
 from services.runtime.ledger import Ledger
 
@@ -34,5 +35,6 @@ async def status(ledger: Ledger) -> dict[str, Any]:
         "holdings": dict((await ledger.db.fetch(_HOLDINGS))[0].items()),
         "deliveries": {row[0]: row[1] for row in await ledger.db.fetch(_COUNTS)},
         "waiting": {row[0]: row[1] for row in await ledger.db.fetch(_WAITING)},
+        "storage": msgspec.to_builtins(await copies.standing(ledger)),
         "processors": processors,
     }

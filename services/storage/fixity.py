@@ -89,7 +89,7 @@ def inspect(
     """
     sizes = {key[len(folder) + 1 :]: size for key, size in location.files(folder)}
     known = {file.path for file in expected}
-    unknown = {path: _version_of(path) for path in sizes if path not in known}
+    unknown = {path: version_of(path) for path in sizes if path not in known}
     if arriving and arriving[0] in unknown.values():
         expected = [file for file in expected if file.path not in (INVENTORY, SIDECAR)]
     faults = [Fault(file, "missing") for file in expected if file.path not in sizes]
@@ -137,7 +137,8 @@ def _answers(location: Location, folder: str) -> bool:
     return True
 
 
-def _version_of(path: str) -> int:
+def version_of(path: str) -> int:
+    """The version in whose folder a path lies, or 0."""
     match = _VERSION_FOLDER.match(path)
     return int(match[1]) if match else 0
 

@@ -44,7 +44,7 @@ def open_locations(home: Path, extra: Sequence[str]) -> list[Location]:
         for other in locations:
             if other.name.lower() == name.lower():
                 raise WrongUsage(f"Two locations are named {name}. Give each a name of its own.")
-            if overlap(location, other):
+            if _overlap(location, other):
                 raise WrongUsage(
                     f"Locations {other.name} and {name} lie in the same place, so they are not two copies. "
                     "Give each a folder or prefix of its own."
@@ -87,7 +87,11 @@ def no_root(location: Location) -> str:
     )
 
 
-def overlap(one: Location, other: Location) -> bool:
+def same_place(one: Location, other: Location) -> bool:
+    return _place(one) == _place(other)
+
+
+def _overlap(one: Location, other: Location) -> bool:
     first, second = _place(one), _place(other)
     return first.startswith(second) or second.startswith(first)
 

@@ -8,7 +8,7 @@ from typing import BinaryIO, NamedTuple
 
 from events.errors import EnvironmentFault
 from services.storage.copies import Copies
-from services.storage.fixity import Expected, Fault
+from services.storage.fixity import Expected, Fault, version_of
 from services.storage.location import OWN_FOLDER, Location
 from services.storage.streams import Damaged, checked, sha512_of
 
@@ -43,6 +43,18 @@ def mend(copies: Copies, target: Location, fault: Fault, label: str) -> Mended:
     if sha512_of(target.open(key)) != file.sha512:
         raise EnvironmentFault(f"The repair did not read back as written on {target.name}. Check that medium.")
     return Mended(source, set_aside)
+
+
+def set_versions_aside(target: Location, folder: str, newest: int, unknown: list[str], label: str) -> list[str]:
+    """Move out the versions past the ledger's newest, which would block its next. Gives the paths that stay."""
+    staying = []
+    for path in unknown:
+        if version_of(path) > newest:
+            target.copy(f"{folder}/{path}", f"{damaged_folder(folder)}/{label}/{path}")
+            target.delete(f"{folder}/{path}")
+        else:
+            staying.append(path)
+    return staying
 
 
 def _sound_source(copies: Copies, target: Location, file: Expected) -> tuple[str, Callable[[], BinaryIO]]:

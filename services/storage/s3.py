@@ -34,7 +34,7 @@ class S3Location:
     parallel = 8
 
     def __init__(self, name: str, address: str) -> None:
-        self.name = name
+        self.name, self._given = name, address
         self.bucket, self.prefix, self._options = _parse(name, address)
         endpoint = self._options.get("endpoint")
         self.address = f"s3://{self.bucket}/{self.prefix}".rstrip("/") + (f"?endpoint={endpoint}" if endpoint else "")
@@ -42,6 +42,10 @@ class S3Location:
         self._storing = {"StorageClass": kind} if (kind := self._options.get("storage_class")) else {}
         self._client: Any = None
         self._connecting = threading.Lock()
+
+    def __reduce__(self) -> tuple[object, ...]:
+        """A worker process makes its own connection."""
+        return S3Location, (self.name, self._given)
 
     def _connect(self) -> Any:
         import boto3

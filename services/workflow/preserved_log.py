@@ -8,7 +8,7 @@ import asyncio
 import hashlib
 import json
 from collections.abc import AsyncIterator, Callable
-from contextlib import asynccontextmanager
+from contextlib import asynccontextmanager, suppress
 from typing import NamedTuple
 
 import msgspec
@@ -22,6 +22,7 @@ from services.storage.locations import require_root
 from services.workflow.context import Context
 from services.workflow.turns import turn
 
+TURN = "preserved-log"
 SEGMENT_BYTES = 16 << 20
 _FRAME_SIZE = 5
 
@@ -123,7 +124,7 @@ class Writer:
         self.on_each(look)
         newest = max(self.live, key=last.__getitem__)
         self.last, self.progress = last[newest], progress_of(newest)
-        self.on_each(lambda one: last[one] == self.last or log_files.catch_up(one, self.live))
+        self.on_each(lambda one: log_files.catch_up(one, self.live) if last[one] < self.last else None)
 
     async def position(self, log: EventLog) -> Cursor:
         mark = self.progress.marks.get(log.identity)
@@ -153,7 +154,7 @@ class Writer:
 @asynccontextmanager
 async def writing(context: Context) -> AsyncIterator[Writer]:
     """Raises at its end if a location was left out."""
-    async with turn(context, "preserved-log"):
+    async with turn(context, TURN):
         writer = Writer(context)
         await asyncio.to_thread(writer.survey)
         yield writer
@@ -166,3 +167,13 @@ async def preserve(context: Context) -> None:
     if any((await context.log.end()).values()):
         async with writing(context) as writer:
             await writer.write_on(context.log, await writer.position(context.log))
+
+
+async def preserve_where_possible(context: Context) -> list[Location]:
+    """The locations that now hold all that is in the log."""
+    done: list[Location] = []
+    with suppress(EnvironmentFault):
+        async with writing(context) as writer:
+            await writer.write_on(context.log, await writer.position(context.log))
+            done = writer.live
+    return done
