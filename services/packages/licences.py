@@ -5,10 +5,12 @@ from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from events.details.structure import Rights
+from services.packages import openness
 
-VIEW = ("view",)
-REUSE = ("view", "download", "reuse")
-METADATA = ("view-metadata",)
+VIEW = openness.CONSULT
+REUSE = (*openness.CONSULT, *openness.REUSE)
+# No request asks for this act, so a licence on the metadata alone leaves the content closed.
+METADATA = ("describe",)
 
 
 class Licence(NamedTuple):

@@ -58,6 +58,7 @@ class Places:
     def __init__(self, files: Iterable[str] = ()) -> None:
         self._files: set[str] = set()
         self._folders: set[str] = set()
+        self._repeated: dict[tuple[str, str], Iterator[str]] = {}
         for path in files:
             self.take(path)
 
@@ -67,9 +68,12 @@ class Places:
         for folder in folders:
             path = next(one for one in _numbered(path, folder) if one not in self._files)
             self._folders.add(path)
-        path = next(one for one in _numbered(path, name) if one not in self._files and one not in self._folders)
-        self._files.add(path)
-        return path
+        candidates = self._repeated.get((path, name)) or _numbered(path, name)
+        taken = next(one for one in candidates if one not in self._files and one not in self._folders)
+        if taken != posixpath.join(path, name):
+            self._repeated[path, name] = candidates
+        self._files.add(taken)
+        return taken
 
 
 def _numbered(folder: str, name: str) -> Iterator[str]:
