@@ -5,15 +5,14 @@ import os
 import posixpath
 import re
 from collections.abc import Iterable, Iterator
-from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from events.names import to_bytes
 from projections.states import FileState
+from services.packages.files import CHUNK, made_folder
 from services.packages.holding import Holding
 
-CHUNK = 2**20
 NAME_LIMIT = 255
 
 _DECLARATION = re.compile(r"([^/]+/)?bagit\.txt")
@@ -119,34 +118,16 @@ def write_folder(root: Path, files: Iterable[Outgoing], folders: Iterable[str] =
     for file in files:
         write_below(root, file)
     for folder in folders:
-        with _made(root, folder):
+        with made_folder(root, folder):
             pass
 
 
 def write_below(root: Path, file: Outgoing) -> None:
     folder, name = posixpath.split(file.path)
-    with _made(root, folder) as parent:
+    with made_folder(root, folder) as parent:
         descriptor = os.open(to_bytes(name), os.O_WRONLY | os.O_CREAT | os.O_EXCL, 0o666, dir_fd=parent)
     with os.fdopen(descriptor, "wb") as stream:
         stream.writelines(file.chunks)
         stream.flush()
         if file.modified_ns is not None:
             os.utime(descriptor, ns=(file.modified_ns, file.modified_ns))
-
-
-@contextmanager
-def _made(root: Path, folder: str) -> Iterator[int]:
-    """Make and open a part at a time: a path may be longer than one system call takes."""
-    descriptor = os.open(root, os.O_RDONLY | os.O_DIRECTORY)
-    try:
-        for part in map(to_bytes, filter(None, folder.split("/"))):
-            if part == b"..":
-                raise ValueError(f"{folder} leads out of the export")
-            with suppress(FileExistsError):
-                os.mkdir(part, dir_fd=descriptor)
-            child = os.open(part, os.O_RDONLY | os.O_DIRECTORY | os.O_NOFOLLOW, dir_fd=descriptor)
-            os.close(descriptor)
-            descriptor = child
-        yield descriptor
-    finally:
-        os.close(descriptor)

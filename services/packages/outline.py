@@ -16,9 +16,10 @@ import msgspec
 from events.details.structure import Checksum, Recalled
 from events.model import warning
 from services.packages.checksums import algorithm_named
+from services.packages.files import CHUNK
 from services.packages.holding import Holding
 from services.packages.model import Entity, Member, Package, PastEvent, Representation
-from services.packages.outgoing import CHUNK, Outgoing
+from services.packages.outgoing import Outgoing
 from services.packages.tree import Tree
 
 NAME = "kroniek-outline.json"
