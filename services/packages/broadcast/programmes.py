@@ -85,6 +85,7 @@ def sort_out(paths: Iterable[str]) -> tuple[list[Programme], list[str]]:
         )
     for file in kinds.pop("mxf", []):
         sorting.programme(file).mains.append(file.path)
+        sorting.with_video.add(file.folder)
     for file in kinds.pop("dpx", []):
         sorting.add_frame(file)
     sorting.add_sound(kinds.pop("wav", []))
@@ -92,9 +93,9 @@ def sort_out(paths: Iterable[str]) -> tuple[list[Programme], list[str]]:
         known = sorting.by_key.get(file.key())
         (known.proxies if known else sorting.programme(file).mains).append(file.path)
     for file in kinds.pop("proxy", []):
-        (sorting.owner(file) or sorting.programme(file)).proxies.append(file.path)
+        (sorting.owner(file) or sorting.film_beside(file) or sorting.programme(file)).proxies.append(file.path)
     for file in (file for kind in sorted(SUBTITLES) for file in kinds.pop(kind, [])):
-        (sorting.owner(file) or sorting.programme(file)).subfiles.append(file.path)
+        (sorting.owner(file) or sorting.film_beside(file) or sorting.programme(file)).subfiles.append(file.path)
     loose: list[str] = []
     for file in (file for others in kinds.values() for file in others):
         owner = sorting.owner(file)
@@ -106,6 +107,7 @@ class _Sorting:
     def __init__(self) -> None:
         self.programmes: list[Programme] = []
         self.by_key: dict[Key, Programme] = {}
+        self.with_video: set[str] = set()
         self._sequences: defaultdict[str, list[Programme]] = defaultdict(list)
 
     def programme(self, file: File, name: str | None = None) -> Programme:
@@ -136,11 +138,15 @@ class _Sorting:
                 owner.subfiles.append(file.path)
             else:
                 unowned.append(file)
+        silent = {id(film) for films in self._sequences.values() for film in films if not film.subfiles}
         matches = [(file, _NAMED_PART.fullmatch(file.name) or _NUMBERED.fullmatch(file.name)) for file in unowned]
         sizes = Counter(file.key(match[1]) for file, match in matches if match)
         for file, match in matches:
             named = match is not None and (match.re is _NAMED_PART or bool(match[3]))
-            if match and (named or sizes[file.key(match[1])] > 1):
+            film = self.film_beside(file)
+            if film and id(film) in silent and not named:
+                film.subfiles.append(file.path)
+            elif match and (named or sizes[file.key(match[1])] > 1):
                 programme = self.programme(file, match[1])
                 programme.parts[int(match[2])].append(file.path)
                 programme.part_count = max(programme.part_count, int(match[3] or 0))
@@ -149,9 +155,13 @@ class _Sorting:
                 self.programme(file).mains.append(file.path)
 
     def owner(self, file: File) -> Programme | None:
-        """The programme of the file's name, less any words at its end, or else the only film in its folder."""
+        """The programme of the file's name, less any words at its end: news.nl.stl is of news.mxf."""
         name = file.name
         while file.key(name) not in self.by_key and (shorter := _LAST_WORD.sub("", name)) != name:
             name = shorter
+        return self.by_key.get(file.key(name))
+
+    def film_beside(self, file: File) -> Programme | None:
+        """Frames are often named by the scanner, so a folder's only film also takes files of another name."""
         films = self._sequences.get(file.folder, [])
-        return self.by_key.get(file.key(name)) or (films[0] if len(films) == 1 else None)
+        return films[0] if len(films) == 1 and file.folder not in self.with_video else None

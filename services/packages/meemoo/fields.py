@@ -34,8 +34,8 @@ class Element:
     open: bool = False
 
 
-def key(name: str) -> str:
-    """Letter case does not matter, and meemoo itself writes both Decor_ontwerper and DecorOntwerper."""
+def item_key(name: str) -> str:
+    """meemoo writes both Decor_ontwerper and DecorOntwerper. Only within a list: QCoutcome is not qc_outcome."""
     return name.casefold().replace("_", "")
 
 
@@ -116,9 +116,9 @@ _ALIASES = {
     "dc_rights_rightsOwner": "dc_rights_rightsOwners",
     "dc_rights_rightsHolder": "dc_rights_rightsHolders",
 }
-ELEMENTS = {key(element.name): element for element in MODEL}
-ELEMENTS |= {key(alias): ELEMENTS[key(name)] for alias, name in _ALIASES.items()}
-ITEMS = {element.name: {key(item): item for item in element.items} for element in MODEL if element.items}
+ELEMENTS = {element.name.casefold(): element for element in MODEL}
+ELEMENTS |= {alias.casefold(): ELEMENTS[name.casefold()] for alias, name in _ALIASES.items()}
+ITEMS = {element.name: {item_key(item): item for item in element.items} for element in MODEL if element.items}
 ITEMS["dc_types"]["genre"] = ITEMS["dc_rights_licenses"]["licentie"] = "multiselect"
 
 # One field of each row must have a value.

@@ -6,7 +6,7 @@ from lxml import etree
 
 from events.details.structure import Field
 from events.model import Problem, Severity
-from services.packages.meemoo.fields import ELEMENTS, ITEMS, KEYWORDS_FOR_DESCRIPTION, REQUIRED, Element, key
+from services.packages.meemoo.fields import ELEMENTS, ITEMS, KEYWORDS_FOR_DESCRIPTION, REQUIRED, Element, item_key
 from services.packages.xml import local_name
 
 
@@ -36,7 +36,7 @@ class Sidecar:
 def read_sidecar(path: str, root: etree._Element) -> Sidecar:
     sidecar = Sidecar(path)
     for child in root:
-        element = ELEMENTS.get(key(local_name(child)))
+        element = ELEMENTS.get(local_name(child).casefold())
         if element is None:
             _keep_unknown(sidecar, child, local_name(child))
         elif element.items:
@@ -54,7 +54,7 @@ def _read_list(sidecar: Sidecar, element: Element, parent: etree._Element) -> No
     if value := "".join([parent.text or "", *(child.tail or "" for child in parent)]).strip():
         _take(sidecar, element, f"{element.name}/{element.items[0]}", parent, value)
     for child in parent:
-        item = ITEMS[element.name].get(key(local_name(child)), local_name(child) if element.open else None)
+        item = ITEMS[element.name].get(item_key(local_name(child)), local_name(child) if element.open else None)
         if item is None:
             _keep_unknown(sidecar, child, f"{element.name}/{local_name(child)}")
         elif value := _text(child):
