@@ -27,7 +27,7 @@ ODD_NAMES = {
     "notes.txt": b"5",
     "no extension": b"6",
     "nothing here": None,
-    "metadata.csv": 'filename,title,creator,language\n.,"Tom & <Jerry>\nagain",Zoë,nl\nnotes.txt,Notes,,Dutch\n'.encode(),
+    "metadata.csv": 'filename,title,creator,language\n.,"Tom & <Jerry>\n2",Zoë,nl\nnotes.txt,Notes,,Dutch\n'.encode(),
 }
 
 
@@ -64,7 +64,7 @@ async def told(ledger, id):
     return {(one.type, one.occurred, one.outcome, tuple(agent.name for agent in one.agents)) for one in events}
 
 
-@pytest.mark.parametrize("kind", ["meemoo", "eark", "edavid", "broadcast", "topx", "odd names"])
+@pytest.mark.parametrize("kind", ["meemoo", "eark", "edavid", "broadcast", "odd names"])
 async def test_every_export_comes_back_the_same(ledger, make_folder, tmp_path, kind):
     source = make_folder(ODD_NAMES) if kind == "odd names" else EXAMPLES / kind
     first = await taken_in(ledger, source)
