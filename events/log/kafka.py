@@ -4,9 +4,9 @@ import asyncio
 import logging
 import time
 from collections import defaultdict
-from collections.abc import AsyncIterator, Collection, Iterator, Sequence
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection, Iterator, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager, suppress
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 from aiokafka import AIOKafkaClient, AIOKafkaConsumer, AIOKafkaProducer, TopicPartition
 from aiokafka.admin import AIOKafkaAdminClient
@@ -16,7 +16,7 @@ from aiokafka.errors import KafkaConnectionError, KafkaError, OffsetOutOfRangeEr
 from events.codec import UnreadableMessage, decode
 from events.errors import EnvironmentFault
 from events.log import PAGE_SIZE, Cursor, Message, Page, Record, kafka_topic
-from events.log.kafka_requests import FETCH_BYTES, LATEST, TopicRequests, unpack
+from events.log.kafka_requests import FETCH_BYTES, LATEST, TopicRequests, repeated, unpack
 from events.log.kafka_settings import KafkaSettings
 from events.log.kafka_topic import RESTORE, UnsafeTopic
 
@@ -28,6 +28,7 @@ INSPECTION_SECONDS = 30.0
 BATCH_BYTES = 1_000_000
 BYTES_PER_RECORD = 1024
 TYPE_PREFIX = b"kroniek."
+T = TypeVar("T")
 
 # aiokafka logs each retry as an error. What does not pass is raised from here, with its remedy.
 logging.getLogger("aiokafka").setLevel(logging.CRITICAL)
@@ -75,7 +76,7 @@ class KafkaLog:
             failure.push_async_callback(log.close)
             await log._connect()
             async with log.patience():
-                await kafka_topic.ensure_topic(log.admin, settings)
+                await log.ask(lambda admin: kafka_topic.ensure_topic(admin, settings))
                 await log.inspect()
                 await log._client.set_topics([settings.topic])
                 await kafka_topic.inspect_contents(log._requests, log.partitions)
@@ -89,8 +90,8 @@ class KafkaLog:
     async def inspect(self) -> None:
         """Refuse a topic that is unsafe, or that is no longer the one that was opened."""
         topic = self.settings.topic
+        partitions = await self.ask(lambda admin: kafka_topic.inspect_configuration(admin, topic))
         async with self.patience():
-            partitions = await kafka_topic.inspect_configuration(self.admin, topic)
             topic_id = await self._requests.topic_id()
         if self._topic_id not in ("", topic_id):
             raise UnsafeTopic(f"The Kafka topic {topic} was deleted and made again. {RESTORE}")
@@ -151,6 +152,11 @@ class KafkaLog:
             await self._drop(self._producer)
         await self._client.close()
         await self.admin.close()
+
+    async def ask(self, question: Callable[[AIOKafkaAdminClient], Awaitable[T]]) -> T:
+        """Put an administrator's question. It goes to any broker, which may be the one that is down."""
+        async with self.patience():
+            return await repeated(self.admin._client, lambda: question(self.admin))
 
     @asynccontextmanager
     async def patience(self) -> AsyncIterator[None]:

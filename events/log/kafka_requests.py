@@ -67,8 +67,6 @@ class _IdentityRequest(Request[_IdentityQuestion]):  # type: ignore[misc]
 
 
 class TopicRequests:
-    """Each request is repeated for as long as Kafka calls its failure temporary. The caller sets the time limit."""
-
     def __init__(self, client: AIOKafkaClient, topic: str) -> None:
         self._client = client
         self.topic = topic
@@ -81,7 +79,7 @@ class TopicRequests:
             _raise_for(reply.error_code)
             return bytes(wire.Int64.encode(reply.id_high) + wire.Int64.encode(reply.id_low)).hex()
 
-        return await self._repeated(ask)
+        return await repeated(self._client, ask)
 
     async def offsets(self, partitions: int, which: int) -> dict[int, int]:
         """The EARLIEST or LATEST offset of each partition where that is not 0."""
@@ -89,7 +87,7 @@ class TopicRequests:
         def request(numbers: list[int]) -> Any:
             return OffsetRequest(-1, 0, [(self.topic, [(number, which) for number in numbers])])
 
-        rows = await self._repeated(lambda: self._ask_leaders(range(partitions), request))
+        rows = await repeated(self._client, lambda: self._ask_leaders(range(partitions), request))
         return {partition: offset for partition, _, _, offset, *_ in sorted(rows) if offset}
 
     async def fetch(self, cursor: Mapping[int, int], size: int = FETCH_BYTES) -> dict[int, bytes]:
@@ -100,7 +98,7 @@ class TopicRequests:
             random.shuffle(numbers)
             return FetchRequest(0, 0, size, 0, [(self.topic, [(number, cursor[number], size) for number in numbers])])
 
-        rows = await self._repeated(lambda: self._ask_leaders(cursor, request))
+        rows = await repeated(self._client, lambda: self._ask_leaders(cursor, request))
         return {row[0]: row[-1] for row in sorted(rows) if row[-1]}
 
     async def _ask_leaders(self, partitions: Iterable[int], request: Callable[[list[int]], Any]) -> list[Any]:
@@ -116,15 +114,17 @@ class TopicRequests:
             _raise_for(row[1])
         return rows
 
-    async def _repeated(self, ask: Callable[[], Awaitable[T]]) -> T:
-        while True:
-            try:
-                return await ask()
-            except KafkaError as error:
-                if not error.retriable:
-                    raise
-            await asyncio.sleep(RETRY_SECONDS)
-            await self._client.force_metadata_update()
+
+async def repeated(client: AIOKafkaClient, ask: Callable[[], Awaitable[T]]) -> T:
+    """Ask for as long as Kafka calls the failure temporary, as when a broker is down. The caller limits the time."""
+    while True:
+        try:
+            return await ask()
+        except KafkaError as error:
+            if not error.retriable:
+                raise
+        await asyncio.sleep(RETRY_SECONDS)
+        await client.force_metadata_update()
 
 
 def unpack(fetched: bytes, start: int) -> Iterator[tuple[int, Any]]:

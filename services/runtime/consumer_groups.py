@@ -5,8 +5,6 @@ import logging
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 
-from aiokafka.errors import KafkaError
-
 from events.errors import EnvironmentFault
 from events.log import Cursor
 from events.log.kafka import KafkaLog
@@ -14,7 +12,6 @@ from services.runtime.ledger import Ledger
 from services.workflow.processor import Processor
 
 ABSENCE_SECONDS = 3
-RETRY_SECONDS = 0.1
 logger = logging.getLogger("kroniek")
 
 
@@ -24,16 +21,8 @@ def kafka_log(ledger: Ledger) -> KafkaLog:
 
 
 async def committed(log: KafkaLog, processor: str) -> Cursor:
-    async with log.patience():
-        while True:
-            try:
-                found = await log.admin.list_consumer_group_offsets(log.settings.group(processor))
-                return {at.partition: max(to.offset, 0) for at, to in found.items() if at.topic == log.settings.topic}
-            except KafkaError as error:
-                # A new cluster makes its group coordinator when it is first asked for one.
-                if not error.retriable:
-                    raise
-            await asyncio.sleep(RETRY_SECONDS)
+    found = await log.ask(lambda admin: admin.list_consumer_group_offsets(log.settings.group(processor)))
+    return {at.partition: max(to.offset, 0) for at, to in found.items() if at.topic == log.settings.topic}
 
 
 async def lags(ledger: Ledger, kinds: Sequence[type[Processor]]) -> dict[str, int]:
@@ -53,12 +42,11 @@ async def absent(ledger: Ledger, kinds: Sequence[type[Processor]]) -> list[str]:
     log = kafka_log(ledger)
 
     async def has_worker(name: str) -> bool:
-        (reply,) = await log.admin.describe_consumer_groups([log.settings.group(name)])
+        (reply,) = await log.ask(lambda admin: admin.describe_consumer_groups([log.settings.group(name)]))
         return bool(reply.to_object()["groups"][0]["members"])
 
     behind = [name for name, lag in (await lags(ledger, kinds)).items() if lag]
-    async with log.patience():
-        attended = await asyncio.gather(*map(has_worker, behind))
+    attended = await asyncio.gather(*map(has_worker, behind))
     return [name for name, present in zip(behind, attended, strict=True) if not present]
 
 
