@@ -7,10 +7,12 @@ from collections.abc import AsyncIterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from pathlib import Path
 from typing import Any, cast
 
 from aiokafka.errors import KafkaError
 from faust.types import TP
+from msgspec import Struct
 
 from events.errors import EnvironmentFault
 from events.log import Cursor, Record, reached
@@ -33,6 +35,12 @@ OTHERS_POLL_SECONDS = 0.25
 COLLECT_AFTER_OBJECTS = 50_000
 
 logger = logging.getLogger("kroniek")
+
+
+class Health(Struct, frozen=True):
+    """The worker touches `file` each second that it is in its groups and both Kafka and the database answer."""
+
+    file: str = ""
 
 
 @dataclass
@@ -161,11 +169,13 @@ class FaustRunner:
             await self._keep_projecting()
 
     async def _keep_projecting(self) -> None:
-        waiting = False
+        health_file, waiting = self._ledger.settings.section("health", Health).file, False
         while True:
             try:
                 await self._ledger.projector.catch_up()
                 waiting = False
+                if health_file and all(member.has_joined for member in self._members):
+                    Path(health_file).touch()
             except (*DATABASE_FAULTS, EnvironmentFault) as fault:
                 if not waiting:
                     logger.warning("The projections wait: %s", reason_of(fault))
