@@ -6,6 +6,7 @@ import msgspec
 
 from projections import trail
 from services.operations import copies
+from services.operations.waiting import waiting
 from services.runtime import runners, stalls
 from services.runtime.ledger import Ledger
 
@@ -16,13 +17,11 @@ _HOLDINGS = """
            coalesce(sum((state -> 'versions' -> -1 ->> 'bytes')::bigint), 0)::bigint AS bytes
     FROM objects WHERE category = 'aip' AND status = 'stored'
 """
-_WAITING = """
-    SELECT due ->> 0, count(*) FROM objects, jsonb_array_elements(state -> 'due') due WHERE busy GROUP BY 1 ORDER BY 1
-"""
 
 
 async def status(ledger: Ledger) -> dict[str, Any]:
     stalled = await stalls.current(ledger.db)
+    waits = await waiting(ledger)
     processors = [
         {"name": name, "lag": lag, "stalls": msgspec.to_builtins([one for one in stalled if one.processor == name])}
         for name, lag in (await runners.lags(ledger)).items()
@@ -34,7 +33,8 @@ async def status(ledger: Ledger) -> dict[str, Any]:
         "unreadable_messages": await trail.unreadable_count(ledger.db),
         "holdings": dict((await ledger.db.fetch(_HOLDINGS))[0].items()),
         "deliveries": {row[0]: row[1] for row in await ledger.db.fetch(_COUNTS)},
-        "waiting": {row[0]: row[1] for row in await ledger.db.fetch(_WAITING)},
+        "waiting": {wait.what: wait.objects for wait in waits},
+        "waits": msgspec.to_builtins(waits),
         "storage": msgspec.to_builtins(await copies.standing(ledger)),
         "processors": processors,
     }

@@ -31,12 +31,14 @@ def _print(report: dict[str, Any]) -> None:
             f"{count(holdings['aips'], 'AIP')}, {count(holdings['files'], 'file')}, {size(holdings['bytes'])}",
         ),
         ("deliveries", _tally(report["deliveries"])),
-        ("waiting for", _tally(report["waiting"])),
     ]
     if unreadable := report["unreadable_messages"]:
         rows.append(("passed over", f"{count(unreadable, 'message')} that cannot be read; run `kroniek verify`"))
     table([*rows, *_storage_rows(report["storage"])])
     say()
+    if waits := report["waits"]:
+        table(((one["what"], f"{one['objects']:,}", one["why"]) for one in waits), ("waiting for", "objects", "why"))
+        say()
     table(((one["name"], f"{one['lag']:,}") for one in report["processors"]), ("processor", "lag"))
     for stall in (stall for one in report["processors"] for stall in one["stalls"]):
         say(f"stalled: {stall['processor']}, for {stall['stream']}, since {when(stall['since'])}: {stall['reason']}")
