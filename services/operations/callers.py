@@ -5,7 +5,7 @@ from enum import Enum, StrEnum
 from msgspec import Struct
 
 from events.errors import Refused
-from events.model import Agent
+from events.model import KRONIEK, Agent
 
 
 class Role(StrEnum):
@@ -74,6 +74,11 @@ class Caller(Struct, frozen=True):
 
     def may(self, what: May) -> bool:
         return what in GRANTS[self.role]
+
+
+def is_reserved(name: str) -> bool:
+    """Whether events by a caller of this name could be taken for Kroniek's own."""
+    return name.casefold().split()[:1] == [KRONIEK.name.casefold()]
 
 
 def require(caller: Caller | None, what: May) -> Caller:
