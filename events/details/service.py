@@ -10,3 +10,20 @@ class AccessRefused(Detail, frozen=True):
     path: str
     client: str
     unrecorded: int = 0
+
+
+class Reported(Detail, frozen=True):
+    """An outside system's own account of something that it did. Kroniek vouches only for who said it, and when."""
+
+    facts: dict[str, str] = {}
+
+
+class Notified(Detail, frozen=True):
+    """One attempt to tell `address`. If another attempt follows, `retry` is its ISO time and `message` what to send."""
+
+    kind: str
+    address: str
+    subject: str
+    attempt: int = 1
+    retry: str = ""
+    message: str = ""

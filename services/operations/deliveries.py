@@ -48,6 +48,7 @@ async def submit(
     *,
     id: str | None = None,
     name: str = "",
+    producer: str = "",
     declared_files: int | None = None,
     declared_bytes: int | None = None,
 ) -> str:
@@ -55,7 +56,7 @@ async def submit(
     require_exists(path)
     terms, policy = await current_agreement(ledger, agreement), await current_policy(ledger)
     delivery = id or new_id()
-    producer = terms.agreement().producer
+    producer = terms.agreement().producer or producer
     name = name or to_text(os.fsencode(Path(os.path.abspath(path)).name))
     event = originate(
         Step.SUBMISSION,

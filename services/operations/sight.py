@@ -1,13 +1,19 @@
-"""Which objects a caller sees: a producer those of its own deliveries, and the archive's own people all."""
+"""Which objects a caller sees.
+
+The archive's own people see all, a producer its own deliveries, and a consumer what the rights let be described.
+"""
 
 from collections.abc import Sequence
+from datetime import UTC, datetime
 from typing import TypeVar
 
 from events.errors import NotFound, Refused
-from projections.states import State
-from services.operations import lookup
+from projections import objects
+from projections.states import DeliveryState, EntityState, State
+from services.operations import arks, lookup
 from services.operations.callers import Caller, May
 from services.runtime.ledger import Ledger
+from services.workflow.rights import Lineages, day_of
 
 S = TypeVar("S", bound=State)
 # The ids of one producer's deliveries, for use in a query. Fill in the number of the parameter that names it.
@@ -18,36 +24,61 @@ class Hidden(NotFound):
     """The object exists. The caller gets the answer that one that does not exist would give."""
 
 
-async def own_deliveries(ledger: Ledger, producer: str, among: Sequence[str]) -> set[str]:
-    query = f"{OWN_DELIVERIES.format(1)} AND id = ANY($2)"
-    return {row[0] for row in await ledger.db.fetch(query, producer, list(set(among)))}
+class Gone(Refused):
+    """It was there, and was removed on purpose."""
+
+
+def entity_of(state: State) -> str | None:
+    """The entity whose rights hold for an object."""
+    return state.id if isinstance(state, EntityState) else getattr(state, "entity", None)
 
 
 async def visible(ledger: Ledger, caller: Caller, states: Sequence[S]) -> list[S]:
     if caller.may(May.OVERSEE):
         return list(states)
+    if not caller.may(May.BROWSE):
+        return []
+    deliveries = await objects.load_as(ledger.db, DeliveryState, {state.delivery for state in states})
     if caller.confined_to is not None:
-        own = await own_deliveries(ledger, caller.confined_to, [state.delivery for state in states])
-        return [state for state in states if state.delivery in own]
-    return []
+        return [state for state in states if deliveries[state.delivery].producer == caller.confined_to]
+    held = [one for one in states if deliveries[one.delivery].status == "stored"]
+    held = [one for one in held if getattr(one, "role", None) != "metadata"]
+    lineages, day = await Lineages.of(ledger.db, {entity_of(one) or "" for one in held}), day_of(datetime.now(UTC))
+    return [one for one in held if lineages.rule(entity_of(one), "describe", caller.groups, day).verdict == "granted"]
+
+
+def _absent(text: str) -> str:
+    return f"There is no object {text} that you can see. Check the identifier."
+
+
+async def named(ledger: Ledger, caller: Caller, text: str) -> State:
+    """An object, whether or not the caller sees it. Only one who sees all can abbreviate an id, or others could probe."""
+    id = arks.id_of(ledger.settings, text) or text
+    try:
+        state = await lookup.find(ledger, id)
+    except Refused as fault:
+        if isinstance(fault, NotFound) or not caller.may(May.OVERSEE):
+            raise NotFound(_absent(text)) from None
+        raise
+    if not caller.may(May.OVERSEE) and state.id not in id.lower():
+        raise NotFound(_absent(text))
+    return state
 
 
 async def find(ledger: Ledger, caller: Caller, text: str) -> State:
-    """As `lookup.find`. Only one who sees everything can abbreviate an id, or others could probe for objects."""
-    absent = f"There is no object {text} that you can see. Check the identifier."
-    try:
-        state = await lookup.find(ledger, text)
-    except Refused as fault:
-        if isinstance(fault, NotFound) or not caller.may(May.OVERSEE):
-            raise NotFound(absent) from None
-        raise
-    if not caller.may(May.OVERSEE) and (state.id not in text.lower() or not await visible(ledger, caller, [state])):
-        raise Hidden(absent)
+    state = await named(ledger, caller, text)
+    if not await visible(ledger, caller, [state]):
+        raise Hidden(_absent(text))
     return state
 
 
 async def find_as(ledger: Ledger, caller: Caller, kind: type[S], text: str) -> S:
     state = await find(ledger, caller, text)
     if not isinstance(state, kind):
-        raise NotFound(f"{state.id} is no {kind.category} but a {state.category}. Check the identifier.")
+        raise NotFound(f"{state.id} is no {kind.category}, but of the category {state.category}. Check the identifier.")
     return state
+
+
+async def sees_stream(ledger: Ledger, caller: Caller, stream: str) -> bool:
+    """Whether the stream is that of a delivery which the caller sees."""
+    return bool(await visible(ledger, caller, list((await objects.load(ledger.db, [stream])).values())))

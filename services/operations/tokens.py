@@ -10,7 +10,7 @@ from msgspec import Struct
 from events.codec import storable
 from events.errors import NotFound, WrongUsage
 from projections.contract import Database
-from services.operations.callers import Caller, Role
+from services.operations.callers import Caller, Role, is_reserved
 
 PREFIX = "krk_"
 DEFAULT_DAYS = 90
@@ -58,6 +58,8 @@ async def create(
     name, producer = name.strip(), producer.strip()
     if not name or not all(len(text) <= LONGEST_NAME and text.isprintable() for text in (name, producer, *groups)):
         raise WrongUsage(f"A name has 1 to {LONGEST_NAME} printable characters. Name who will use the token.")
+    if is_reserved(name):
+        raise WrongUsage(f"Events by {name} would pass for the archive's own. Choose another name.")
     if not 0 < days <= LONGEST_DAYS:
         raise WrongUsage(f"A token cannot last {days:g} days. Give more than 0 and at most {LONGEST_DAYS}.")
     if producer and role != Role.PRODUCER:

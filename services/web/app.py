@@ -11,12 +11,15 @@ from fastapi import FastAPI
 
 from events.discovery import modules
 from events.model import KRONIEK
+from services.operations.downloads import Downloads
+from services.operations.oidc import Provider
 from services.operations.refusals import Refusals
 from services.runtime.ledger import Ledger
 from services.web import problems
 from services.web.logs import RequestLog
 from services.web.routing import GuardedRoute, Router
 from services.web.site import HttpSettings, Site
+from services.workflow.feed import Feed
 
 PACKAGES = ("services.web.api", "services.web.pages")
 
@@ -36,7 +39,8 @@ def routers() -> list[Router]:
 
 def create_app(ledger: Ledger, settings: HttpSettings, url: str) -> FastAPI:
     app = FastAPI(title="Kroniek", version=KRONIEK.version, openapi_url=None, redirect_slashes=False)
-    app.state.site = site = Site(ledger, settings, url, Refusals(ledger, settings.refusals_per_hour))
+    refusals, provider = Refusals(ledger, settings.refusals_per_hour), Provider.configured(ledger.settings)
+    app.state.site = site = Site(ledger, settings, url, refusals, Feed(ledger), Downloads(ledger), provider)
     problems.install(app)
     for router in routers():
         app.include_router(router)

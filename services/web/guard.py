@@ -13,6 +13,8 @@ from services.web.site import site_of
 async def identify(request: Request) -> Caller | None:
     site = site_of(request)
     scheme, _, credential = request.headers.get("authorization", "").partition(" ")
+    if site.provider and scheme.lower() == "bearer" and not credential.strip().startswith(tokens.PREFIX):
+        return await site.provider.bearer(credential.strip())
     if scheme:
         token = await tokens.bearing(site.ledger.db, credential.strip()) if scheme.lower() == "bearer" else None
         if token is None:

@@ -13,7 +13,8 @@ from starlette.requests import ClientDisconnect
 from events.codec import storable
 from events.errors import EnvironmentFault, KroniekError, NotFound, Refused, WrongUsage
 from services.operations.callers import Forbidden, NotSignedIn
-from services.operations.sight import Hidden
+from services.operations.sight import Gone, Hidden
+from services.operations.uploads import TooLarge
 from services.runtime.database import DATABASE_FAULTS
 from services.web.guard import caller_of
 from services.web.negotiation import wants_html
@@ -26,6 +27,8 @@ STATUSES: dict[type[Exception], int] = {
     NotSignedIn: 401,
     Forbidden: 403,
     NotFound: 404,
+    Gone: 410,
+    TooLarge: 413,
     Refused: 409,
     WrongUsage: 400,
     EnvironmentFault: 503,

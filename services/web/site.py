@@ -10,8 +10,11 @@ from msgspec import Meta, Struct
 
 from projections.states import State
 from services.operations.callers import Caller
+from services.operations.downloads import Downloads
+from services.operations.oidc import Provider
 from services.operations.refusals import Refusals
 from services.runtime.ledger import Ledger
+from services.workflow.feed import Feed
 
 
 class HttpSettings(Struct, frozen=True):
@@ -45,6 +48,9 @@ class Site:
     settings: HttpSettings
     url: str
     refusals: Refusals
+    feed: Feed
+    downloads: Downloads
+    provider: Provider | None
     identifiers: list[Callable[[Request], Awaitable[Caller | None]]] = field(default_factory=list)
     object_page: Callable[[Request, Caller, State], Awaitable[Response]] | None = None
     problem_page: Callable[[Request, HttpProblem], Awaitable[Response]] | None = None
