@@ -52,7 +52,7 @@ def _absent(text: str) -> str:
 
 
 async def named(ledger: Ledger, caller: Caller, text: str) -> State:
-    """An object, whether or not the caller sees it. Only one who sees all can abbreviate an id, or others could probe."""
+    """An object, whether or not the caller sees it. Only one who sees all may shorten an id: others could probe."""
     id = arks.id_of(ledger.settings, text) or text
     try:
         state = await lookup.find(ledger, id)

@@ -42,8 +42,10 @@ def create_app(ledger: Ledger, settings: HttpSettings, url: str) -> FastAPI:
     refusals, provider = Refusals(ledger, settings.refusals_per_hour), Provider.configured(ledger.settings)
     app.state.site = site = Site(ledger, settings, url, refusals, Feed(ledger), Downloads(ledger), provider)
     problems.install(app)
+    app.state.routes = []
     for router in routers():
         app.include_router(router)
+        app.state.routes += router.routes
     for module in _modules():
         if hasattr(module, "install"):
             module.install(app, site)

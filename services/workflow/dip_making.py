@@ -239,7 +239,7 @@ def _spool(file: IO[bytes], message: bytes) -> None:
 
 
 def keep(folder: Path, events: Sequence[Event]) -> None:
-    """Leave only the zip and the events that describe it. A second attempt would give other bytes, so it takes these."""
+    """Leave only the zip and the events that describe it. A second attempt takes these, as its own would differ."""
     for leftover in folder.iterdir():
         if leftover.name != ZIP_NAME:
             leftover.unlink()
