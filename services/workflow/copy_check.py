@@ -19,6 +19,7 @@ from projections import aips
 from projections.states import AipState
 from services.storage import fixity, repair
 from services.storage.fixity import Extent, Fault, Inspection
+from services.storage.inventory import INVENTORY, SIDECAR
 from services.storage.location import Location
 from services.storage.streams import Damaged, side_by_side
 from services.workflow import placement
@@ -105,6 +106,8 @@ class CopyCheck:
         async with sole_writer(self.context, self.aip.id) as now:
             if _shape(now, self.location) != _shape(self.aip, self.location):
                 return None
+            if await asyncio.to_thread(self._overtaken, location, found):
+                return None
             if not self.by:
                 logger.warning("AIP %s: %s", self.aip.id, check.note)
             damage = await self._damage(check, found.faults)
@@ -115,6 +118,14 @@ class CopyCheck:
                 await self._clear_versions(location, report, check)
         report.unknown = [to_text(path.encode(errors="surrogateescape")) for path in report.unknown]
         return report, []
+
+    def _overtaken(self, location: Location, found: Inspection) -> bool:
+        """Whether the next version came during the check, from a writer that died before it could record it."""
+        return (
+            self._version < len(self.aip.versions)
+            and any(fault.expected.path in (INVENTORY, SIDECAR) for fault in found.faults)
+            and location.exists(f"{self._copies.folder}/v{self._version + 1}/{INVENTORY}")
+        )
 
     async def _clear_versions(self, location: Location, report: CopyReport, check: Event) -> None:
         folder, newest = self._copies.folder, len(self.aip.versions)

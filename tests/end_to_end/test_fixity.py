@@ -19,6 +19,7 @@ from services.storage import log_files
 from services.storage.inventory import sidecar
 from services.storage.layout import object_folder
 from services.storage.location import read
+from services.workflow import placement
 from services.workflow.fixity_pass import parse_size
 from services.workflow.preserved_log import preserve
 from tests.support.archive import TESTER
@@ -233,6 +234,31 @@ async def test_checks_during_new_versions_raise_no_false_alarm(archive, make_fol
         while not revising.done():
             assert (await fixity.check(ledger, aip, TESTER, repair=True)).result == "intact"
         await revising
+
+
+async def test_a_version_that_comes_during_a_check_and_is_not_recorded_yet_is_no_damage(
+    archive, make_folder, tmp_path, monkeypatch
+):
+    archive.configure(locations=f"vault={tmp_path / 'vault'}")
+    async with archive.running() as ledger:
+        aip, _ = await stored(ledger, make_folder(FILES))
+    async with archive.running("aip-creation", "ingestion") as ledger:
+        revising = asyncio.create_task(revisions.revise(ledger, aip, TESTER, "Again"))
+        while (aip := await objects.get(ledger.db, AipState, aip.id)).version < 2:
+            await asyncio.sleep(0.05)
+        revising.cancel()
+        vault = ledger.locations[1]
+
+        def overtaken(folder):
+            monkeypatch.undo()
+            listed = list(vault.files(folder))
+            placement.copies_of(aip, ledger.locations).replicate(vault, 1)
+            return listed
+
+        monkeypatch.setattr(vault, "files", overtaken)
+
+        assert (await fixity.check(ledger, aip, TESTER, repair=True, location="vault")).result == "intact"
+        assert vault.exists(f"{object_folder(urn(aip.id))}/v2/inventory.json")
 
 
 @pytest.mark.parametrize(("second", "source"), [(True, "vault"), (False, "the live log")])
