@@ -14,6 +14,8 @@ CHANNEL = "kroniek_log"
 
 # A sequence gives no commit order: a reader could pass a slower writer's row. So writers take turns until they commit.
 _TAKE_TURN = "SELECT pg_advisory_xact_lock(hashtextextended('kroniek.log', 0))"
+# A process that freezes in mid-append loses its turn, so that the others can go on.
+_UNLESS_FROZEN = "SET LOCAL idle_in_transaction_session_timeout = '60s'"
 _APPEND = f"""
     WITH added AS (
         INSERT INTO log.events (stream, id, step, message)
@@ -59,7 +61,7 @@ class PostgresLog:
             return
         rows = [(event.stream, event.id, event.step.value, value) for event, value in messages]
         async with self._pool.acquire() as db, db.transaction():
-            await db.execute(f"SET LOCAL synchronous_commit = on; {_TAKE_TURN}")
+            await db.execute(f"SET LOCAL synchronous_commit = on; {_UNLESS_FROZEN}; {_TAKE_TURN}")
             await db.execute(_APPEND, *zip(*rows, strict=True))
 
     async def read(self, cursor: Cursor, *, limit: int = PAGE_SIZE, steps: Collection[str] | None = None) -> Page:
