@@ -1,128 +1,130 @@
-"""The archive under test: its workers, its database, its brokers, and a second location on a small file system."""
+"""The archive under test: its workers, its database, its brokers, and its two locations."""
 
 import asyncio
-import json
-import os
-import subprocess
-import sys
-from collections.abc import Iterator
+import itertools
+import signal
+import time
+from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
+import asyncpg
+
 from benchmarks import harness
-from benchmarks.faults.brokers import Broker, running_cluster
-from services.runtime.database import open_server
-from services.runtime.settings import Settings
+from benchmarks.faults import commands
+from benchmarks.faults.brokers import PARTITIONS, Cluster, running_cluster
+from benchmarks.faults.commands import Command
+from benchmarks.faults.disks import Disk, small_disk
+from events.errors import EnvironmentFault
+from services.runtime.embedded_database import USER, EmbeddedDatabase
 
 WORKERS = 2
-TOPIC, PARTITIONS = "kroniek.events", 4
-DISK_BYTES = 2**30
-COMMAND_SECONDS = 900
+# How long anything may take that a sound archive does in seconds.
+PATIENCE_SECONDS = 300
+SAMPLE_SECONDS = 0.1
 
-# Faults put in on purpose, to show that the checks can fail.
-BUGS = {
-    "acknowledge-first": """
-from services.runtime.reactor import Reactor
-submit = Reactor.submit
-async def hasty(self, record, acknowledge=None):
-    if acknowledge:
-        acknowledge()
-    await submit(self, record)
-Reactor.submit = hasty
-""",
-}
+
+class StoodStill(Exception):
+    """The archive did not do what it must after a fault."""
+
+
+def await_that(what: str, holds: Callable[[], object]) -> None:
+    deadline = time.monotonic() + PATIENCE_SECONDS
+    while not holds():
+        if time.monotonic() > deadline:
+            raise StoodStill(f"waited {PATIENCE_SECONDS} s in vain until {what}")
+        time.sleep(SAMPLE_SECONDS)
 
 
 class Archive:
-    def __init__(self, folder: Path, brokers: list[Broker], disk: Path | None, bug: str | None) -> None:
-        self.folder, self.brokers, self.disk = folder, brokers, disk
+    def __init__(
+        self, folder: Path, cluster: Cluster | None, disks: list[Disk], bug: Callable[[], None] | None
+    ) -> None:
+        self.folder, self.cluster, self.disks, self._bug = folder, cluster, disks, bug
         self.home = folder / "home"
-        self.servers = ",".join(broker.address for broker in brokers)
-        second = (disk or folder) / "second"
-        second.mkdir()
-        self.roots = [self.home / "storage", second]
-        self.environment = harness.environment(
-            self.home, locations=f"second={second}", kafka=self.servers, kafka_partitions=PARTITIONS
+        self.database = EmbeddedDatabase(self.home / "database")
+        self.roots = [self.home / "storage", folder / "second"]
+        self._environment = harness.environment(
+            self.home,
+            locations=f"second={self.roots[1]}",
+            kafka=",".join(cluster.addresses) if cluster else "",
+            kafka_partitions=PARTITIONS,
         )
-        self._program = f"{BUGS[bug] if bug else ''}\nfrom services.cli.main import main\nmain()"
-        self.errors = (folder / "errors.log").open("a")
-        self.workers: list[subprocess.Popen[str]] = []
-        self._started: list[subprocess.Popen[str]] = []
+        (folder / "commands").mkdir()
+        self._numbers = itertools.count(1)
+        self.workers: list[Command] = []
+        self.started: list[Command] = []
+        self.hung: list[Command] = []
 
-    def start(self, *arguments: object) -> "subprocess.Popen[str]":
-        command = [sys.executable, "-c", self._program, *map(str, arguments)]
-        process = subprocess.Popen(
-            command,
-            env=self.environment,
-            stdin=subprocess.DEVNULL,
-            stdout=subprocess.PIPE,
-            stderr=self.errors,
-            text=True,
-        )
-        self._started.append(process)
-        return process
+    def start(self, *arguments: object) -> Command:
+        stem = self.folder / "commands" / f"{next(self._numbers):05}-{arguments[0]}"
+        command = Command(list(map(str, arguments)), self._environment, stem, self._bug)
+        self.started.append(command)
+        return command
 
-    def run(self, *arguments: object, as_json: bool = True) -> tuple[int, list[Any]]:
-        """The exit status and the whole lines of JSON. Under faults any command may fail."""
-        process = self.start(*arguments, *["--json"] * as_json)
-        try:
-            output = process.communicate(timeout=COMMAND_SECONDS)[0]
-        except subprocess.TimeoutExpired:
-            process.kill()
-            output = process.communicate()[0]
-        return process.returncode, [json.loads(line) for line in output.split("\n")[:-1]] if as_json else []
+    def run(self, *arguments: object, seconds: float = PATIENCE_SECONDS) -> Command:
+        """Under faults any command may fail, or be killed."""
+        command = self.start(*arguments)
+        if command.wait(seconds) is None:
+            self.hung.append(command)
+            kill(command)
+        return command
+
+    async def connect(self) -> "asyncpg.Connection[asyncpg.Record]":
+        """As an outsider, who never starts the server."""
+        return await asyncpg.connect(host=str(self.database.socket_folder), port=5432, user=USER, database="postgres")
 
     def sql(self, query: str) -> list[tuple[Any, ...]]:
         async def fetch() -> list[tuple[Any, ...]]:
-            async with open_server(Settings(self.home)) as server:
-                db = await server.connect()
-                try:
-                    return [tuple(row) for row in await db.fetch(query)]
-                finally:
-                    await db.close()
+            db = await self.connect()
+            try:
+                return [tuple(row) for row in await db.fetch(query)]
+            finally:
+                db.terminate()
 
         return asyncio.run(fetch())
 
     def keep_workers(self) -> None:
-        self.workers = [worker for worker in self.workers if worker.poll() is None]
+        """What a service manager would do."""
+        self.workers = [worker for worker in self.workers if worker.status is None]
         self.workers += [self.start("work") for _ in range(WORKERS - len(self.workers))]
 
-    def living(self) -> list["subprocess.Popen[str]"]:
-        return [process for process in self._started if process.poll() is None]
+    def living(self) -> list[Command]:
+        return [command for command in self.started if command.status is None]
+
+    def busiest_worker(self) -> Command:
+        """On the embedded log a command may be the one that runs the processors, while the workers stand by."""
+        self.keep_workers()
+        before = {one: one.processor_time() for one in (self.workers if self.cluster else self.living())}
+        time.sleep(SAMPLE_SECONDS)
+        return max(before or self.workers, key=lambda one: one.processor_time() - before.get(one, 0))
 
     def kill_all(self) -> None:
-        for process in self.living():
-            process.kill()
-            process.wait()
+        for command in self.living():
+            kill(command)
+
+
+def kill(command: Command) -> bool:
+    command.end(signal.SIGKILL)
+    return command.wait(PATIENCE_SECONDS) == -signal.SIGKILL
 
 
 @contextmanager
-def _small_disk(folder: Path) -> Iterator[Path | None]:
-    folder.mkdir()
-    mount = ["mount", "-t", "tmpfs", "-o", f"size={DISK_BYTES}", "kroniek-faults", str(folder)]
-    if os.geteuid() or subprocess.run(mount, capture_output=True).returncode:
-        print("This user may not mount a file system, so no disk is filled.", flush=True)
-        yield None
-        return
-    try:
-        yield folder
-    finally:
-        subprocess.run(["umount", "--lazy", str(folder)], check=True)
-
-
-@contextmanager
-def running_archive(folder: Path, brokers: int, bug: str | None) -> Iterator[Archive]:
+def running_archive(folder: Path, brokers: int, bug: Callable[[], None] | None) -> Iterator[Archive]:
+    """The home folder, with the database, the quarantine zone and the first location, is one disk; `second` another."""
+    commands.preload(kafka=bool(brokers))
     with ExitStack() as stack:
-        disk = stack.enter_context(_small_disk(folder / "disk"))
-        cluster = stack.enter_context(running_cluster(folder, brokers))
-        archive = Archive(folder, cluster, disk, bug)
+        disks = [disk for name in ("home", "second") if (disk := stack.enter_context(small_disk(folder / name)))]
+        cluster = stack.enter_context(running_cluster(folder, brokers)) if brokers else None
+        archive = Archive(folder, cluster, disks, bug)
         try:
-            archive.run("status")
-            archive.keep_workers()
+            if (first := archive.run("status")).status:
+                raise SystemExit(f"The archive does not start:\n{first.complaints}")
             yield archive
         finally:
             archive.kill_all()
-            archive.errors.close()
-            with suppress(Exception):
-                archive.sql("SELECT 1")  # The last user of the embedded database stops it.
+            for disk in disks:
+                disk.make_room()
+            with suppress(EnvironmentFault), archive.database.in_use():
+                pass  # Its last user stops it.
