@@ -108,8 +108,9 @@ class _Table(NamedTuple):
         last = len(self.columns) - 1
         if len(cells) < len(self.columns) or line.startswith("##") or not any(cells):
             return []
-        if self.columns[last] in PATH_COLUMNS:  # hashdeep does not quote the commas in a name
-            cells[last:] = [self.delimiter.join(cells[last:])]
+        # hashdeep does not quote the commas in a name.
+        if self.columns[last] in PATH_COLUMNS and len(cells) > len(self.columns):
+            cells[last:] = [line.split(self.delimiter, last)[-1]]
         row = list(zip(self.columns, cells, strict=False))
         paths = [(column == "name", cell) for column, cell in row if column in PATH_COLUMNS]
         path = min(paths, key=lambda found: (found[0], -len(found[1])))[1]

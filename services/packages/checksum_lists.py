@@ -85,7 +85,7 @@ class _Reading:
         self._note_not_understood(source, [line.number for line in lines if not line.value])
         folder = posixpath.dirname(source)
         namesake = self._namesake(source, posixpath.join(folder, name["stem"] or ""))
-        if namesake is None or len(lines) > 1:
+        if (namesake is None or len(lines) > 1) and any(line.path for line in lines):
             self.covered[folder] = source
         start = self._start(folder, (line.path for line in lines))
         for line in lines:
