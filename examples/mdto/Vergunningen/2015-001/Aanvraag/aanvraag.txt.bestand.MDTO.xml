@@ -1,0 +1,34 @@
+<?xml version="1.0" encoding="UTF-8"?>
+<MDTO xmlns="https://www.nationaalarchief.nl/mdto" xmlns:xsi="http://www.w3.org/2001/XMLSchema-instance" xsi:schemaLocation="https://www.nationaalarchief.nl/mdto MDTO-XML1.0.1.xsd">
+  <bestand>
+    <identificatie>
+      <identificatieKenmerk>B-1</identificatieKenmerk>
+      <identificatieBron>Zaaksysteem</identificatieBron>
+    </identificatie>
+    <naam>aanvraag.txt</naam>
+    <omvang>85</omvang>
+    <bestandsformaat>
+      <begripLabel>Tekst</begripLabel>
+      <begripBegrippenlijst>
+        <verwijzingNaam>Lijst</verwijzingNaam>
+      </begripBegrippenlijst>
+    </bestandsformaat>
+    <checksum>
+      <checksumAlgoritme>
+        <begripLabel>SHA-256</begripLabel>
+        <begripBegrippenlijst>
+          <verwijzingNaam>Lijst</verwijzingNaam>
+        </begripBegrippenlijst>
+      </checksumAlgoritme>
+      <checksumWaarde>ae319c2612cf66024ee9baba515b88cde40999c5b005e349e6d8e2674114b7a9</checksumWaarde>
+      <checksumDatum>2026-03-02T10:15:00</checksumDatum>
+    </checksum>
+    <isRepresentatieVan>
+      <verwijzingNaam>Aanvraag</verwijzingNaam>
+      <verwijzingIdentificatie>
+        <identificatieKenmerk>2015-001-1</identificatieKenmerk>
+        <identificatieBron>Zaaksysteem</identificatieBron>
+      </verwijzingIdentificatie>
+    </isRepresentatieVan>
+  </bestand>
+</MDTO>
