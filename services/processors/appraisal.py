@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 
 from events.details.intake import Appraised
-from events.model import Event
+from events.model import Event, outcome_of
 from events.vocabulary import Outcome, Step
 from projections import objects
 from projections.states import DeliveryState
 from projections.states.file import CONVERSIONS
+from services.workflow.claiming import standing
+from services.workflow.findings import findings
 from services.workflow.processor import Answers, Processor
 
 
@@ -29,6 +31,12 @@ class Appraisal(Processor):
             return
         # Read again: the last file may have finished, with an error, between the two looks above.
         delivery, cause = await objects.get(self.context.db, DeliveryState, causes[0].stream), due[1]
+        # A repeat that is known already belongs in this report. The accession settles those that arrive at once.
+        found = (await standing(self.context.db, delivery, await self.context.agreement(cause))).problems
+        if found and (delivery.errors or outcome_of(found) == Outcome.FAILURE):
+            yield findings(cause, found, Step.APPRAISAL)
+            await self.context.projector.catch_up()
+            delivery = await objects.get(self.context.db, DeliveryState, delivery.id)
         verdict = "quarantined" if delivery.infected else "rejected" if delivery.errors else "accepted"
         outcome = Outcome.WARNING if delivery.warnings else Outcome.SUCCESS
         yield [

@@ -8,8 +8,8 @@ from events.details.aips import AipComposed, AipOpened
 from events.ids import urn
 from events.model import Event, Link
 from events.vocabulary import Category, Step
-from projections import aips, objects
-from projections.states import EntityState
+from projections import aips
+from services.workflow.claiming import with_joined
 from services.workflow.division import PlacedFile, Share, divide
 from services.workflow.identifiers import assignment
 from services.workflow.processor import Answers, Processor
@@ -30,7 +30,7 @@ class IdentifierAssignment(Processor):
         db = self.context.db
         files = [PlacedFile(*row) for row in await db.fetch(_FILES, delivery.id)]
         folders = await aips.delivered_folders(db, delivery.id)
-        shares = divide(await objects.of_delivery(db, EntityState, delivery.id), files, folders)
+        shares = divide(await with_joined(db, delivery.id), files, folders)
         events = _events(cause, files, shares, (await self.context.agreement(cause)).level)
         while batch := list(islice(events, BATCH)):
             yield batch

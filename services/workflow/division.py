@@ -37,6 +37,9 @@ def divide(entities: Sequence[EntityState], files: Iterable[PlacedFile], folders
                 below.setdefault(parent.id, []).append(share)
                 parent = by_id.get(parent.parent or "")
     first = next(iter(shares.values()))
+    for entity in entities:
+        if entity.joined and entity.parent in below:
+            below[entity.id] = below[entity.parent]
     for file in files:
         for share in [shares[file.aip]] if file.aip else below.get(file.entity, [first]):
             share.files.append(file)

@@ -14,6 +14,7 @@ from projections.contract import Entry
 from projections.history import Moment
 from projections.states import AipState, DeliveryState, EntityState, FileState, RepresentationState, State
 from services.packages.holding import Holding
+from services.workflow.claiming import without_repeats
 from services.workflow.context import Context
 from services.workflow.stored import StoredFiles
 
@@ -46,9 +47,15 @@ async def holding_of(
             moment = Moment.after(made)
         version = version or state.version
     ids, folders = await _contents(context, state, version)
-    found = await history.states_at(db, state.delivery, {state.id, *ids, *await objects.ancestors(db, ids)}, moment)
+    above = await objects.ancestors(db, ids)
+    found = await history.states_at(db, state.delivery, {state.id, *ids, *above}, moment)
+    # A supplement stands under an archive and series whose history is in the streams of earlier deliveries.
+    for earlier in (await objects.load(db, set(above) - found.keys())).values():
+        found |= await history.states_at(db, earlier.delivery, [earlier.id], moment)
     files = sorted((one for one in found.values() if isinstance(one, FileState)), key=lambda one: (one.path, one.id))
     representations = [one for one in found.values() if isinstance(one, RepresentationState)]
+    entities = [one for one in found.values() if isinstance(one, EntityState)]
+    entities, representations, files = without_repeats(entities, representations, files)
     then = found[state.id]
     with context.quarantine.scratch() as scratch:
         with (scratch / "events").open("wb") as spool:
@@ -61,7 +68,7 @@ async def holding_of(
             max(one.changed for one in found.values()),
             await objects.get(db, DeliveryState, state.delivery),
             then if isinstance(then, AipState) else None,
-            _parents_first([one for one in found.values() if isinstance(one, EntityState)]),
+            _parents_first(entities),
             sorted(representations, key=lambda one: (one.created, one.id)),
             files,
             folders,

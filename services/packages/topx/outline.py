@@ -50,7 +50,10 @@ class Outline:
         top = next((entity for entity in self._holding.entities if entity.parent not in self._entities), None)
         if top is None or top.level != "archive":
             return self._item(None, "Archief", delivery.id, delivery.id, delivery.producer or delivery.title)
-        name = name_of(top.path) or (delivery.title if delivery.container == "folder" else top.identifier)
+        # The top folder of a delivery has no path. Its sidecar has its name.
+        own = (name_of(file.path) for file in self._holding.files if file.entity == top.id and file.role == "metadata")
+        named = next((name.removesuffix(SUFFIX) for name in own if name.endswith(SUFFIX)), "")
+        name = name_of(top.path) or named or (delivery.title if delivery.container == "folder" else top.identifier)
         return self._item(None, "Archief", name or top.id, top.identifier, top.title, top)
 
     def _fill(self) -> None:
