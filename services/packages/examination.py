@@ -1,21 +1,29 @@
 """Judge a delivery's structure, metadata and checksums. `ingest` and `check` both come here, so they agree."""
 
+import logging
 from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from typing import IO
 
 from events.details.structure import Checksum
+from events.errors import EnvironmentFault
 from events.model import Problem, error
 from events.terms.agreement import Agreement
 from services.packages.formats import read_package
 from services.packages.model import Entity, Member, Package, Representation
 from services.packages.tree import Tree
 
+# These say something about the machine, and nothing about the delivery.
+_ENVIRONMENT_FAULTS = (OSError, MemoryError, ImportError, EnvironmentFault)
+
+logger = logging.getLogger("kroniek")
+
 
 def examine(
     tree: Tree, agreement: Agreement, declared_files: int | None = None, declared_bytes: int | None = None
 ) -> Package:
     """The package with a place for every file, and with its problems as the agreement rates them."""
-    package = read_package(tree, agreement)
-    _complete(package, tree)
+    package = _read(tree, agreement)
     content = {path: size for path, size in tree.files.items() if package.members[path].role != "metadata"}
     package.problems += _against_declaration(content, declared_files, declared_bytes)
     if agreement.require_checksums:
@@ -40,6 +48,28 @@ def fixity_problems(
             said = f"{checksum.source or 'the delivery'} gives {checksum.value}"
             message = f"has {checksum.algorithm} {actual}, but {said}. Send the file again, or correct the checksum."
             yield error("fixity.mismatch", path, message)
+
+
+def _read(tree: Tree, agreement: Agreement) -> Package:
+    """Input that trips a reader would trip it on every retry, so it is refused. A release keeps it as plain files."""
+
+    def open(path: str) -> IO[bytes]:
+        if path not in tree.files:  # in the quarantine zone this would look like a lost file
+            raise KeyError(path)
+        return tree.open(path)
+
+    try:
+        package = read_package(replace(tree, open=open), agreement)
+        _complete(package, tree)
+    except _ENVIRONMENT_FAULTS:
+        raise
+    except Exception as fault:
+        logger.debug("A reader failed on %s", tree.name, exc_info=True)
+        reason = f"{type(fault).__name__}: {' '.join(str(fault).split())[:200]}"
+        message = f"cannot be read as a package ({reason}). Check its metadata files, or ask the archive to release it."
+        package = Package("folder", problems=[error("package.broken", "", message)])
+        _complete(package, tree)
+    return package
 
 
 def _against_declaration(content: Mapping[str, int], files: int | None, size: int | None) -> Iterator[Problem]:
