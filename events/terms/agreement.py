@@ -1,10 +1,11 @@
 """The submission agreement between the archive and one producer."""
 
-from collections.abc import Iterable
+import difflib
+from collections.abc import Iterable, Iterator
 from datetime import date
 from fnmatch import fnmatchcase
 from functools import cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, get_args
 
 from msgspec import Meta, Struct, structs
 
@@ -20,6 +21,10 @@ from events.terms.quality import Quality
 DEFAULT = "default"
 Format = Literal["auto", "folder", "bagit", "topx", "mdto", "meemoo", "eark", "edavid", "broadcast"]
 Check = Literal["agreement-validation", "format-validation", "quality-assurance"]
+RULE_FAMILIES = (
+    *get_args(Format)[1:],
+    *("agreement", "declared", "fixity", "format", "normalisation", "package", "quality", "tool", "transfer", "virus"),
+)
 
 
 class Agreement(Struct, frozen=True, kw_only=True):
@@ -82,7 +87,45 @@ def parse_agreement(text: str, name: str = "the agreement") -> Agreement:
     table = toml.parse(text, name)
     if "name" not in table:
         raise Refused(f'{name} has no name. Add a line such as name = "city-records" at the top.')
-    return toml.convert(_resolved(table, text, name), Agreement, text, name)
+    if isinstance(table.get("rules"), dict):
+        table["rules"] = dict(_dotted(table["rules"]))
+    agreement = toml.convert(_resolved(table, text, name), Agreement, text, name)
+    if faults := [toml.fault_at(text, name, *fault) for fault in _faults(agreement)]:
+        raise Refused("\n".join(faults))
+    return agreement
+
+
+def _dotted(rules: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Without quotation marks TOML reads topx.schema as a key in a table."""
+    for key, value in rules.items():
+        if isinstance(value, dict):
+            yield from ((f"{key}.{rest}", severity) for rest, severity in value.items())
+        else:
+            yield key, value
+
+
+def _faults(agreement: Agreement) -> Iterator[tuple[toml.Place, str]]:
+    for pattern in agreement.rules:
+        # An outside processor may have rules of its own, so only a near miss is taken for a slip.
+        family = pattern.partition(".")[0]
+        near = difflib.get_close_matches(family.lower(), RULE_FAMILIES, 1, cutoff=0.75)
+        if near and not any(fnmatchcase(known, family) for known in RULE_FAMILIES):
+            yield ("rules", pattern), f'fits no rule. Did you mean "{near[0]}"?'
+        elif pattern in RULE_FAMILIES:
+            yield ("rules", pattern), f'fits no rule. Write "{pattern}.*" for all of these.'
+    for index, rights in enumerate(agreement.rights):
+        days = {"start": rights.start, "end": rights.end}
+        if wrong := [key for key, day in days.items() if day is not None and not _is_day(day)]:
+            yield from ((("rights", index, key), "must be a date. Write it as 2080-01-31.") for key in wrong)
+        elif rights.start and rights.end and rights.end < rights.start:
+            yield ("rights", index, "end"), "lies before the start. Correct one of them."
+
+
+def _is_day(text: str) -> bool:
+    try:
+        return date.fromisoformat(text).isoformat() == text
+    except ValueError:
+        return False
 
 
 def _resolved(table: dict[str, Any], text: str, name: str) -> dict[str, Any]:
