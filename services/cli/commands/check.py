@@ -1,5 +1,6 @@
 """kroniek check"""
 
+import gc
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -12,6 +13,8 @@ from services.cli.verdict import print_verdict
 
 if TYPE_CHECKING:
     from events.terms.agreement import Agreement
+
+COLLECT_AFTER_OBJECTS = 200_000
 
 
 @click.command("check")
@@ -36,6 +39,8 @@ def command(
     if len(paths) > 1 and (declared_files, declared_bytes) != (None, None):
         raise click.UsageError("A declared count is for one delivery. Check them one at a time.")
     terms = _agreement(agreement)
+    # All that is read is kept until the verdict, so looking for garbage among it only costs time.
+    gc.set_threshold(COLLECT_AFTER_OBJECTS)
     rejected = False
     for path in paths:
         verdict = check(path, terms, declared_files, declared_bytes)
