@@ -1,8 +1,8 @@
 """A dry run costs a fraction of a rebuild, and a small change a fraction of the ingest.
 
-The holdings are 100,000 files of 20 kB in 100 deliveries. One file in a hundred is an MP3, which then stops being
-preservable and is normalised to WAV. Each AIP that is touched has its METS and PREMIS written anew, so the change is
-timed twice: with the recordings in a delivery of their own, and with some in every delivery.
+The holdings are 100,000 files of 20 kB in deliveries of 1,000, and are ingested once. Then two formats stop being
+preservable, one after the other, and are normalised to WAV. Each is 1% of the files. Every AIP that is touched has its
+METS and PREMIS written anew, so the two lie differently: the MP3s in a delivery of their own, the FLACs in all others.
 """
 
 import io
@@ -17,55 +17,51 @@ import numpy
 from benchmarks import harness, inputs
 
 FILES = 100_000
-DELIVERIES = 100
+DELIVERY_FILES = 1000
 RATE = 22_050
+# The encoder, and the number of samples that come to about 20 kB.
+RECORDINGS = {"mp3": ("libmp3lame", RATE), "flac": ("flac", RATE // 2)}
+MP3, FLAC = "fmt/134", "fmt/279"
 
 
-def recording(number: int) -> bytes:
-    """An MP3 of about 20 kB."""
-    samples = numpy.frombuffer(random.Random(number).randbytes(2 * RATE), "int16").reshape(1, -1) // 8
+def recording(number: int, format: str) -> tuple[str, bytes]:
+    encoder, length = RECORDINGS[format]
+    samples = numpy.frombuffer(random.Random(number).randbytes(2 * length), "int16").reshape(1, -1) // 8
     frame = av.AudioFrame.from_ndarray(samples, format="s16", layout="mono")
     frame.sample_rate = RATE
     buffer = io.BytesIO()
-    with av.open(buffer, "w", "mp3") as container:
-        stream = container.add_stream("libmp3lame", RATE, layout="mono", bit_rate=160_000)
+    with av.open(buffer, "w", format) as container:
+        stream = container.add_stream(encoder, RATE, layout="mono", bit_rate=160_000)
         container.mux([*stream.encode(frame), *stream.encode(None)])  # type: ignore[attr-defined]
-    return buffer.getvalue()
+    return format, buffer.getvalue()
 
 
-def make_deliveries(folder: Path, count: int, spread: bool) -> list[Path]:
-    deliveries = [folder / f"delivery-{number:03}" for number in range(DELIVERIES)]
+def make_deliveries(folder: Path, count: int) -> list[Path]:
     for number in range(count):
-        is_recording = number % 100 == 0 if spread else number < count // 100
-        extension, content = ("mp3", recording(number)) if is_recording else inputs.small_file(number)
-        path = deliveries[number * DELIVERIES // count] / f"{number:06}.{extension}"
+        rest = number - count // 100
+        if rest < 0:
+            extension, content = recording(number, "mp3")
+        else:
+            extension, content = inputs.small_file(number) if rest % 99 else recording(number, "flac")
+        path = folder / ("radio" if rest < 0 else f"mixed-{rest // DELIVERY_FILES:03}") / f"{number:06}.{extension}"
         path.parent.mkdir(parents=True, exist_ok=True)
         path.write_bytes(content)
-    return deliveries
+    return sorted(folder.iterdir())
 
 
-def measure(count: int, spread: bool) -> bool:
-    with harness.scratch() as folder:
-        home = folder / "home"
-        kroniek = partial(harness.kroniek, home)
-        deliveries = make_deliveries(folder, count, spread)
-        (folder / "agreement.toml").write_text('name = "radio"\nnormalise = true\n')
-        kroniek("agreement", "add", folder / "agreement.toml")
-        ingest = harness.seconds(partial(kroniek, "ingest", *deliveries, "--agreement", "radio"))
-        lines = kroniek("policy", "show")[0]["text"].splitlines(keepends=True)
-        (folder / "policy.toml").write_text("".join(line for line in lines if '"fmt/134"' not in line))
-        kroniek("policy", "set", folder / "policy.toml")
-        holds = spread or dry_run(home, count)
-        reports = []
-        change = harness.seconds(lambda: reports.append(kroniek("reprocess")[0]["report"]))
-        if reports[0]["steps"]["normalisation"]["after"] != {"success": count // 100}:
-            raise SystemExit(f"Not every recording was normalised: {reports[0]['steps']}")
-    aips = len(reports[0]["versions"])
-    print(f"{count:,} files: ingest {ingest:.1f} s; normalising {count // 100:,} in {aips} AIPs {change:.1f} s")
-    return (
-        harness.report(f"1% of the files, in {aips} of the AIPs, % of the ingest", 100 * change / ingest, at_most=5)
-        and holds
-    )
+def ingest(folder: Path, home: Path, count: int) -> float:
+    deliveries = make_deliveries(folder / "deliveries", count)
+    (folder / "agreement.toml").write_text('name = "radio"\nnormalise = true\n')
+    harness.kroniek(home, "agreement", "add", folder / "agreement.toml")
+    # The default policy would have each PNG and JPEG normalised too, and a slower ingest would flatter the change.
+    edit_policy(home, "preservable_formats = [", 'preservable_formats = ["image/png", "image/jpeg",')
+    return harness.seconds(partial(harness.kroniek, home, "ingest", *deliveries, "--agreement", "radio"))
+
+
+def edit_policy(home: Path, old: str, new: str) -> None:
+    draft = home.parent / "policy.toml"
+    draft.write_text(harness.kroniek(home, "policy", "show")[0]["text"].replace(old, new))
+    harness.kroniek(home, "policy", "set", draft)
 
 
 def dry_run(home: Path, count: int) -> bool:
@@ -75,15 +71,32 @@ def dry_run(home: Path, count: int) -> bool:
     dry = harness.seconds(lambda: plans.append(harness.kroniek(home, "reprocess", "--dry-run")[0]))
     (home / "storage-away").rename(home / "storage")
     if plans[0]["totals"]["files"] != count // 100:
-        raise SystemExit(f"The dry run lists other files than the recordings: {plans[0]['totals']}")
+        raise SystemExit(f"The dry run lists other files than the MP3s: {plans[0]['totals']}")
     rebuild = harness.seconds(partial(harness.kroniek, home, "rebuild"))
     print(f"{count:,} files: dry run {dry:.1f} s, rebuild {rebuild:.1f} s")
     return harness.report("a dry run, as a share of a rebuild", dry / rebuild, at_most=0.2)
 
 
+def change(home: Path, count: int, ingest_seconds: float) -> bool:
+    reports = []
+    seconds = harness.seconds(lambda: reports.append(harness.kroniek(home, "reprocess")[0]["report"]))
+    if reports[0]["steps"]["normalisation"]["after"] != {"success": count // 100}:
+        raise SystemExit(f"Not just the recordings were normalised: {reports[0]['steps']}")
+    aips = len(reports[0]["versions"])
+    print(f"{count:,} files: ingest {ingest_seconds:.1f} s; normalising {count // 100:,} {seconds:.1f} s")
+    share = 100 * seconds / ingest_seconds
+    return harness.report(f"1% of the files, in {aips} of the AIPs, % of the ingest", share, at_most=5)
+
+
 def main(scale: float) -> bool:
     count = max(1, round(FILES * scale / 100)) * 100
-    return all([measure(count, spread=False), measure(count, spread=True)])
+    with harness.scratch() as folder:
+        home = folder / "home"
+        ingest_seconds = ingest(folder, home, count)
+        edit_policy(home, f'"{MP3}",', "")
+        holds = [dry_run(home, count), change(home, count, ingest_seconds)]
+        edit_policy(home, f'"{FLAC}",', "")
+        return all([*holds, change(home, count, ingest_seconds)])
 
 
 if __name__ == "__main__":

@@ -5,13 +5,12 @@ import os
 import tarfile
 import zipfile
 
-from lxml import etree
-
 from events.vocabulary import Outcome, Step
 from projections import objects
 from projections.states import FileState
 from services.operations import exports, lookup, views
 from tests.support.deliveries import DEMO, read_tree
+from tests.support.judges import assert_sound
 
 ODD_NAMES = {
     "plain.txt": b"plain\n",
@@ -37,20 +36,6 @@ def test_the_corpus_of_formats_is_stored_and_comes_back_byte_for_byte(archive, c
     assert read_tree(tmp_path / "files", dates=True) == read_tree(corpus / "formats", dates=True)
     assert_sound(archive.home / "storage", corpus, tmp_path / "premis", tmp_path / "mets")
     assert not list((archive.home / "quarantine").glob(f"{result['delivery']}"))
-
-
-def assert_sound(storage, corpus, *exported):
-    """As judged by ocfl-py and by the official schemas."""
-    import ocfl
-
-    root = ocfl.StorageRoot(root=str(storage))
-    assert root.validate(validate_objects=True, check_digests=True)
-    assert root.good_objects == root.num_objects > 0, root.errors
-    schema = etree.XMLSchema(file=str(corpus / "schemas" / "mets-with-premis.xsd"))
-    stored = [*storage.rglob("content/METS.xml"), *storage.rglob("content/metadata/premis.xml")]
-    assert len(stored) >= 2 * root.num_objects
-    for path in (*exported, *stored):
-        schema.assertValid(etree.parse(path))
 
 
 async def test_any_name_and_date_comes_back_the_same(ledger, make_folder, corpus, tmp_path):

@@ -4,8 +4,11 @@ import asyncio
 import io
 import ipaddress
 import json
-from contextlib import ExitStack
+import uuid
+from collections import defaultdict
+from contextlib import AsyncExitStack, ExitStack
 from datetime import UTC, datetime, timedelta
+from itertools import chain
 
 import fastavro
 import pytest
@@ -16,13 +19,17 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from events.errors import EnvironmentFault
 from events.log import Message, kafka
+from events.log.kafka_topic import partition_of
 from events.model import originate
 from events.vocabulary import Step
+from services.operations import deliveries, exports, lookup
+from services.processors.transfer import Transfer
 from services.runtime.dev_broker import LOOPBACK, free_port
 from services.runtime.ledger import open_ledger
-from tests.support.archive import ROOT
+from tests.support.archive import ROOT, TESTER
 from tests.support.broker import running_broker
 from tests.support.deliveries import read_tree
+from tests.support.judges import assert_sound
 
 
 @pytest.fixture
@@ -50,14 +57,47 @@ async def read_as_an_outsider(settings):
     return events
 
 
-def test_the_corpus_is_stored_comes_back_the_same_and_any_consumer_reads_its_events(archive, corpus, tmp_path):
-    result = archive.ingest(corpus / "formats")
+async def test_the_corpus_is_stored_comes_back_the_same_and_outside_judges_agree(archive, corpus, tmp_path):
+    async with archive.running() as ledger:
+        result = await ledger.ingest(corpus / "formats")
+        assert result.status == "stored"
+        for format in ("files", "premis", "mets"):
+            await exports.export(ledger, await lookup.find(ledger, result.aips[0]), format, tmp_path / format)
+        await ledger.settle()
+        recorded = await ledger.events()
 
-    assert result["status"] == "stored"
-    archive.run("export", result["aips"][0], "--as", "files", "-o", tmp_path / "files")
     assert read_tree(tmp_path / "files", dates=True) == read_tree(corpus / "formats", dates=True)
-    outside = asyncio.run(read_as_an_outsider(archive.settings.kafka))
-    assert {event["id"] for event in outside} == {event["id"] for event in archive.lines("events")}
+    assert_sound(archive.home / "storage", corpus, tmp_path / "premis", tmp_path / "mets")
+    outside = await read_as_an_outsider(archive.settings.kafka)
+    assert {event["id"] for event in outside} == {event.id for event in recorded}
+
+
+async def test_three_workers_of_one_processor_share_the_deliveries(archive, make_folder, monkeypatch):
+    taken, react = defaultdict(list), Transfer.react
+
+    def noted(worker, causes):
+        taken[worker] += [cause.stream for cause in causes]
+        return react(worker, causes)
+
+    monkeypatch.setattr(Transfer, "react", noted)
+    by_partition = defaultdict(list)
+    for id in (str(uuid.UUID(int=number, version=4)) for number in range(30)):
+        by_partition[partition_of(id.encode(), 3)].append(id)
+    shares = sorted(ids[:2] for ids in by_partition.values())
+
+    async with AsyncExitStack() as stack:
+        workers = [await stack.enter_async_context(archive.running("transfer")) for _ in range(3)]
+        members = [worker.runner._members[0] for worker in workers]
+        while sorted(list(member.partitions) for member in members) != [[0], [1], [2]]:
+            await asyncio.sleep(0.05)
+        ledger = workers[0]
+        for id in chain(*shares):
+            await deliveries.submit(ledger, make_folder({"note.txt": id.encode()}, id), TESTER, id=id)
+        await ledger.settle()
+        received = [event.stream for event in await ledger.events() if event.step == Step.RECEIPT]
+
+    assert sorted(map(sorted, taken.values())) == shares
+    assert sorted(received) == sorted(chain(*shares))
 
 
 def test_ingest_says_which_workers_are_missing_and_ends_when_they_come(archive, make_folder):
