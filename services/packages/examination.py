@@ -4,8 +4,9 @@ import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from typing import IO
+from urllib.parse import quote
 
-from events.details.structure import Checksum
+from events.details.structure import Checksum, Claim
 from events.errors import EnvironmentFault
 from events.model import Problem, error
 from events.terms.agreement import Agreement
@@ -24,6 +25,11 @@ def examine(
 ) -> Package:
     """The package with a place for every file, and with its problems as the agreement rates them."""
     package = _read(tree, agreement)
+    # Identifiers are each producer's own: one can neither join another's archive nor learn what that holds.
+    producer = quote(agreement.producer, safe="")
+    for entity in package.entities:
+        if entity.claim:
+            entity.claim = Claim(f"{producer}/{entity.claim.scope}", entity.claim.shared)
     content = {path: size for path, size in tree.files.items() if package.members[path].role != "metadata"}
     package.problems += _against_declaration(content, declared_files, declared_bytes)
     if agreement.require_checksums:

@@ -155,6 +155,16 @@ async def test_the_agreement_rates_repeats_and_changed_metadata(ledger, make_tar
     assert told(await ledger.ingest(make_tar(topx_export(2)), strict)) == ("stored", [])
 
 
+async def test_a_producer_neither_joins_nor_repeats_the_archive_of_another(ledger, make_tar):
+    for name in ("north", "south"):
+        agreement = await ledger.agree(f'name = "{name}"\nproducer = "{name}"\nformat = "topx"')
+
+        result = await ledger.ingest(make_tar(topx_export(1)), agreement)
+
+        assert told(result) == ("stored", [])
+        assert (await entity(ledger, result.delivery, "2.10.01")).parent is None
+
+
 async def test_mdto_deliveries_share_a_series_and_no_dossier(ledger, make_folder):
     first, second, again = [
         await ledger.ingest(make_folder(mdto_delivery(number), name), "mdto")
