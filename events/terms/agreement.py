@@ -87,12 +87,27 @@ def parse_agreement(text: str, name: str = "the agreement") -> Agreement:
     table = toml.parse(text, name)
     if "name" not in table:
         raise Refused(f'{name} has no name. Add a line such as name = "city-records" at the top.')
-    if isinstance(table.get("rules"), dict):
-        table["rules"] = dict(_dotted(table["rules"]))
-    agreement = toml.convert(_resolved(table, text, name), Agreement, text, name)
+    agreement = toml.convert(_resolved(_respelt(table), text, name), Agreement, text, name)
     if faults := [toml.fault_at(text, name, *fault) for fault in _faults(agreement)]:
         raise Refused("\n".join(faults))
     return agreement
+
+
+def _respelt(table: dict[str, Any]) -> dict[str, Any]:
+    """Keywords as their standards write them, such as ToPX and SHA-256, mean the same."""
+
+    def lower(value: Any) -> Any:
+        return value.lower() if isinstance(value, str) else value
+
+    table = table | {key: lower(table[key]) for key in ("format", "based_on", "checksum_algorithm") if key in table}
+    if isinstance(algorithm := table.get("checksum_algorithm"), str):
+        table["checksum_algorithm"] = algorithm.replace("sha3-", "sha3_").replace("-", "")
+    if isinstance(level := table.get("level"), str):
+        table["level"] = level.upper()
+    for key in ("checks", "rules"):
+        if isinstance(table.get(key), dict):
+            table[key] = {name.lower(): lower(value) for name, value in _dotted(table[key])}
+    return table
 
 
 def _dotted(rules: dict[str, Any]) -> Iterator[tuple[str, Any]]:
@@ -108,7 +123,7 @@ def _faults(agreement: Agreement) -> Iterator[tuple[toml.Place, str]]:
     for pattern in agreement.rules:
         # An outside processor may have rules of its own, so only a near miss is taken for a slip.
         family = pattern.partition(".")[0]
-        near = difflib.get_close_matches(family.lower(), RULE_FAMILIES, 1, cutoff=0.75)
+        near = difflib.get_close_matches(family, RULE_FAMILIES, 1, cutoff=0.75)
         if near and not any(fnmatchcase(known, family) for known in RULE_FAMILIES):
             yield ("rules", pattern), f'fits no rule. Did you mean "{near[0]}"?'
         elif pattern in RULE_FAMILIES:

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import re
 from dataclasses import dataclass, field
 
 from events.details.structure import Field
@@ -65,10 +66,19 @@ def _decoded(table: Table, data: bytes) -> str:
     except UnclearEncoding:
         if marked_encoding(data):
             raise
-    text = decode_text(data, "cp1252")
-    message = 'is not UTF-8, and was read as Windows-1252. Check its accented letters, or save it as "CSV UTF-8".'
+    # Rows pasted from elsewhere leave a file that is UTF-8 in part.
+    text = decode_text(b"".join(map(_as_utf8, re.split(rb"([\0-\x7f]+)", data))))
+    message = 'is not all UTF-8; the rest was read as Windows-1252. Check its accents, or save it as "CSV UTF-8".'
     table.problems.append(warning("folder.metadata-encoding", table.path, message))
     return text
+
+
+def _as_utf8(run: bytes) -> bytes:
+    try:
+        run.decode()
+    except UnicodeDecodeError:
+        return run.decode("cp1252", "replace").encode()
+    return run
 
 
 def _read_rows(table: Table, text: str) -> None:

@@ -54,6 +54,14 @@ def test_the_longest_pattern_gives_a_rule_its_severity(make_tar, rules, severiti
     assert problems == [(severity, "topx.empty-file", "A/S/D1/leeg.txt") for severity in severities]
 
 
+def test_keywords_may_be_spelt_as_their_standards_do():
+    text = (
+        'name = "x"\nformat = "ToPX"\nlevel = "b"\nchecksum_algorithm = "SHA-256"\n[rules]\n"ToPX.schema" = "Warning"'
+    )
+
+    assert agreed(text) == agreed(text.lower().replace("sha-", "sha").replace('"b"', '"B"'))
+
+
 def test_the_default_agreement_refuses_for_little(make_tar):
     assert found(make_tar(FAULTY)) == [("warning", "topx.empty-file", "A/S/D1/leeg.txt")]
     assert found(make_tar(topx_export() | {"A/S/D1/R1/brief.txt": b"x" * 14}))[0][:2] == ("error", "fixity.mismatch")

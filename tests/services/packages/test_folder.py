@@ -138,6 +138,14 @@ def test_each_row_of_metadata_csv_describes_its_file_or_folder(make_folder, tabl
     assert (package.members["map/b.txt"].entity, package.members["metadata.csv"].role) == (folder.key, "metadata")
 
 
+def test_a_table_that_is_utf8_in_part_keeps_the_letters_of_both_parts(make_folder):
+    table = f'filename,title\n"{NAME}",'.encode() + "Zoë".encode("cp1252")
+
+    package = package_at(make_folder({NAME: CONTENT, "metadata.csv": table}))
+
+    assert (package.entities[1].title, [one.rule for one in package.problems]) == ("Zoë", ["folder.metadata-encoding"])
+
+
 def test_files_that_only_look_like_lists_are_content(make_folder):
     files = {"md5.txt": "An essay on MD5.", "._a.md5": b"\0\5\26\7", "bag/bagit.txt": "", "bag/manifest-md5.txt": PLAIN}
 
