@@ -24,24 +24,29 @@ _SAVE = """
 
 async def _apply(db: Connection, entries: Sequence[Entry]) -> None:
     changes = [(link, entry.event) for entry in entries for link in touched(entry.event)]
+    if not changes:
+        return
     states = await load(db, {link.id for link, _ in changes})
     for link, event in changes:
         states[link.id] = fold(states.get(link.id), link, event)
-    if states:
-        await db.execute(_SAVE, *columns([_row(state) for state in states.values()]))
+    await db.execute(_SAVE, *columns([_row(state) for state in states.values()]))
 
 
 PROJECTION = Projection(_apply)
 
 
 def _row(state: State) -> tuple[object, ...]:
-    def first(*names: str) -> object:
-        return next((value for name in names if (value := getattr(state, name, None)) is not None), None)
+    parent = None if state.category == "aip" else _first(state, "parent", "representation", "entity")
+    place = (state.id, state.category, state.delivery, parent, getattr(state, "aip", None), state.name)
+    status, size = getattr(state, "status", None), _first(state, "size", "bytes")
+    return *place, status, size, bool(state.due), state.created, msgspec.json.encode(state).decode()
 
-    parent = None if state.category == "aip" else first("parent", "representation", "entity")
-    place = (state.id, state.category, state.delivery, parent, first("aip"), state.name)
-    document = msgspec.json.encode(state).decode()
-    return *place, first("status"), first("size", "bytes"), bool(state.due), state.created, document
+
+def _first(state: State, *names: str) -> object:
+    for name in names:
+        if (value := getattr(state, name, None)) is not None:
+            return value
+    return None
 
 
 def decoded(rows: Iterable[Any]) -> list[Any]:

@@ -2,10 +2,11 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
 
+from events.codec import decode
 from events.discovery import modules
 from events.errors import EnvironmentFault
 from events.log import Cursor, EventLog, reached
@@ -15,6 +16,10 @@ from projections.migrations import LIVE
 
 # A process that freezes in mid-page loses its turn after this long, so that the others can go on.
 FROZEN_SECONDS = 60
+# A replay applies many pages at once, so that an object's state is written once for several of its events.
+STRETCH_EVENTS = 40_000
+STRETCH_BYTES = 32 * 2**20
+DECODED_AT_ONCE = 20
 
 
 @cache
@@ -44,17 +49,15 @@ class Projector:
             )
         await self.rebuild()
 
-    async def catch_up(self, progress: Callable[[int], None] | None = None) -> None:
+    async def catch_up(self) -> None:
         """Return when everything that is in the log now has been applied."""
         end = await self._log.end()
         while not reached(self.cursor, end):
             async with self._turn:
                 if not reached(self.cursor, end):
                     async with self._transaction() as db:
-                        cursor, count = await self._apply_page(db)
+                        cursor = await self._apply_page(db)
                     self.cursor = cursor
-                    if progress:
-                        progress(count)
 
     async def rebuild(self, progress: Callable[[int], None] | None = None, *, only_if_outdated: bool = False) -> None:
         """Replay the log beside the live projections, which go on being read and written, and then swap."""
@@ -67,7 +70,7 @@ class Projector:
                 await migrations.lock(db, LIVE)
                 end = await self._log.end()
                 while not reached(beside.cursor, end):
-                    beside.cursor, _ = await beside._apply_page(db)
+                    beside.cursor = await beside._apply_page(db)
                 await db.execute(f"DROP SCHEMA IF EXISTS {LIVE} CASCADE; ALTER SCHEMA {beside.schema} RENAME TO {LIVE}")
             self.cursor = beside.cursor
 
@@ -77,8 +80,36 @@ class Projector:
             await migrations.create_projections(db, schema)
             await db.execute("INSERT INTO log_cursor VALUES ($1, '{}')", self._log.identity)
         beside = Projector(self._pool, self._log, schema)
-        await beside.catch_up(progress)
+        await beside._replay(progress)
         return beside
+
+    async def _replay(self, progress: Callable[[int], None] | None) -> None:
+        """The next stretch of the log is decoded while the database takes in this one."""
+        end = await self._log.end()
+        ahead = asyncio.create_task(self._stretch(self.cursor, end))
+        try:
+            while not reached(self.cursor, end):
+                records, cursor = await ahead
+                ahead = asyncio.create_task(self._stretch(cursor, end))
+                async with self._transaction() as db:
+                    count = await _apply(db, records, cursor)
+                self.cursor = cursor
+                if progress:
+                    progress(count)
+        finally:
+            ahead.cancel()
+            await asyncio.gather(ahead, return_exceptions=True)
+
+    async def _stretch(self, cursor: Cursor, end: Cursor) -> tuple[list[trail.Decoded], Cursor]:
+        found: list[trail.Decoded] = []
+        size = 0
+        while len(found) < STRETCH_EVENTS and size < STRETCH_BYTES and not reached(cursor, end):
+            records, cursor = await self._log.read(cursor)
+            size += sum(len(record.value) for record in records)
+            for start in range(0, len(records), DECODED_AT_ONCE):
+                found += trail.decoded(records[start : start + DECODED_AT_ONCE], decode)
+                await asyncio.sleep(0)
+        return found, cursor
 
     @asynccontextmanager
     async def _transaction(self) -> AsyncIterator[Connection]:
@@ -89,15 +120,20 @@ class Projector:
                 await db.execute(f"SET LOCAL search_path = {self.schema}")
             yield db
 
-    async def _apply_page(self, db: Connection) -> tuple[Cursor, int]:
+    async def _apply_page(self, db: Connection) -> Cursor:
         ((followed, stored),) = await db.fetch("SELECT log, cursor FROM log_cursor")
         if followed != self._log.identity:
             raise EnvironmentFault(f"The archive has moved to the log {followed}. Start Kroniek again on that log.")
         page = await self._log.read({int(partition): offset for partition, offset in json.loads(stored).items()})
-        entries = await trail.admit(db, page.records)
-        for projection in all_projections():
-            steps = projection.steps
-            if wanted := entries if steps is None else [entry for entry in entries if entry.event.step in steps]:
-                await projection.apply(db, wanted)
-        await db.execute("UPDATE log_cursor SET cursor = $1", json.dumps(dict(page.cursor)))
-        return page.cursor, len(entries)
+        await _apply(db, trail.decoded(page.records), page.cursor)
+        return page.cursor
+
+
+async def _apply(db: Connection, records: Sequence[trail.Decoded], cursor: Cursor) -> int:
+    entries = await trail.admit(db, records)
+    for projection in all_projections():
+        steps = projection.steps
+        if wanted := entries if steps is None else [entry for entry in entries if entry.event.step in steps]:
+            await projection.apply(db, wanted)
+    await db.execute("UPDATE log_cursor SET cursor = $1", json.dumps(dict(cursor)))
+    return len(entries)

@@ -1,6 +1,6 @@
 """The audit trail: every event once, numbered within its stream, and found by the objects that it names."""
 
-from collections.abc import AsyncIterator, Callable, Collection, Sequence
+from collections.abc import AsyncIterator, Callable, Collection, Iterable, Sequence
 
 from events.codec import UnknownSchema, UnreadableMessage, decode, decode_recent
 from events.log import Record
@@ -16,17 +16,26 @@ _LENGTHS = """
 IN_ORDER = "ORDER BY max(time) OVER (PARTITION BY stream ORDER BY number), stream, number"
 
 
-async def admit(db: Connection, records: Sequence[Record]) -> list[Entry]:
-    """Add the records that count. Of a stream's messages with one id, that is the first."""
-    readable: list[tuple[Record, Event]] = []
-    passed_over = []
+# A record with its event, or with nothing if it holds none.
+Decoded = tuple[Record, Event | None]
+
+
+def decoded(records: Iterable[Record], read: Callable[[bytes], Event] = decode_recent) -> list[Decoded]:
+    found: list[Decoded] = []
     for record in records:
         try:
-            readable.append((record, decode_recent(record.value)))
+            found.append((record, read(record.value)))
         except UnknownSchema:
             raise
         except UnreadableMessage:
-            passed_over.append((record.partition, record.offset, "unreadable"))
+            found.append((record, None))
+    return found
+
+
+async def admit(db: Connection, records: Sequence[Decoded]) -> list[Entry]:
+    """Add the records that count. Of a stream's messages with one id, that is the first."""
+    readable = [(record, event) for record, event in records if event]
+    passed_over = [(record.partition, record.offset, "unreadable") for record, event in records if not event]
     ids = [event.id for _, event in readable]
     seen = {tuple(row) for row in await db.fetch("SELECT id, stream FROM trail WHERE id = ANY($1)", ids)}
     streams = list({event.stream for _, event in readable})

@@ -40,6 +40,7 @@ def run(work: Coroutine[Any, Any, T], *, warnings: bool = False) -> T:
     import logging
 
     from services.cli.output import complain
+    from services.runtime.garbage import collect_seldom
 
     class Plain(logging.Handler):
         def emit(self, record: logging.LogRecord) -> None:
@@ -50,6 +51,7 @@ def run(work: Coroutine[Any, Any, T], *, warnings: bool = False) -> T:
         logging.basicConfig(level=logging.WARNING)
     else:
         logging.getLogger().addHandler(Plain())
+    collect_seldom()
     loop = asyncio.new_event_loop()
     asyncio.set_event_loop(loop)
     task = loop.create_task(work)

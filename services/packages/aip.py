@@ -1,7 +1,10 @@
 """What an AIP holds, and under which names."""
 
 import hashlib
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import IO
 
@@ -9,6 +12,7 @@ import msgspec
 
 from events.codec import to_json
 from events.details.aips import Document
+from events.model import Event
 from services.packages import mets, premis
 from services.packages.aip_layout import EVENTS, METS, PREMIS, README, SUBMISSION_LIST
 from services.packages.holding import Holding
@@ -33,9 +37,11 @@ and, in the XML files, names with a control character.
 """
 
 
-def _events(holding: Holding, file: IO[bytes]) -> None:
+def _listed(holding: Holding, file: IO[bytes]) -> Iterator[Event]:
+    """The events, each written as a line of JSON when it passes. One reading then serves this file and the PREMIS."""
     for event in holding.events():
         file.write(msgspec.json.encode(to_json(event)) + b"\n")
+        yield event
 
 
 def _submission(holding: Holding, file: IO[bytes]) -> None:
@@ -53,27 +59,26 @@ def _submission(holding: Holding, file: IO[bytes]) -> None:
     file.write(msgspec.json.format(msgspec.json.encode(listing), indent=1) + b"\n")
 
 
-_DOCUMENTS: dict[str, Callable[[Holding, IO[bytes]], object]] = {
-    README: lambda _, file: file.write(_README.encode()),
-    PREMIS: premis.write,
-    EVENTS: _events,
-    SUBMISSION_LIST: _submission,
-}
-
-
 def write_documents(holding: Holding, folder: Path) -> list[Document]:
     """Write all that describes an AIP into a folder, each file named by its SHA-512. The METS lists the others."""
     documents: list[Document] = []
 
-    def add(path: str, write: Callable[[Holding, IO[bytes]], object]) -> None:
-        with (folder / "draft").open("w+b") as file:
-            write(holding, file)
+    @contextmanager
+    def adding(path: str) -> Iterator[IO[bytes]]:
+        draft = folder / Path(path).name
+        with draft.open("w+b") as file:
+            yield file
             size = file.tell()
             file.seek(0)
             documents.append(Document(path, size, hashlib.file_digest(file, "sha512").hexdigest()))
-        (folder / "draft").rename(folder / documents[-1].sha512)
+        draft.rename(folder / documents[-1].sha512)
 
-    for path, write in _DOCUMENTS.items():
-        add(path, write)
-    add(METS, lambda holding, file: mets.write(holding, file, documents))
+    with adding(README) as file:
+        file.write(_README.encode())
+    with adding(EVENTS) as lines, adding(PREMIS) as file:
+        premis.write(replace(holding, events=partial(_listed, holding, lines)), file)
+    with adding(SUBMISSION_LIST) as file:
+        _submission(holding, file)
+    with adding(METS) as file:
+        mets.write(holding, file, documents)
     return documents

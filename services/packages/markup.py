@@ -14,6 +14,7 @@ etree.register_namespace("xlink", XLINK)
 
 # A tag, and then any of: its attributes, its text, its children. What is None is left out.
 Node = tuple[Any, ...]
+BLANK = "…"
 
 
 def optional(tag: str, text: object) -> Node | None:
@@ -40,6 +41,20 @@ def build(node: Node, parent: etree._Element | None = None) -> etree._Element:
     return element
 
 
+class Form:
+    """An element that is built once and filled in many times. Its blanks are the elements with `BLANK` for text."""
+
+    def __init__(self, node: Node) -> None:
+        self._element = build(node)
+        self._blanks = [one for one in self._element.iter() if one.text == BLANK]
+
+    def filled(self, *texts: str) -> etree._Element:
+        """The one element, with these texts in document order. It holds them until the next call."""
+        for blank, text in zip(self._blanks, texts, strict=True):
+            blank.text = for_xml(text)
+        return self._element
+
+
 class Stream:
     """Tags without a namespace are written as they are, and so fall in the document's default namespace."""
 
@@ -47,8 +62,11 @@ class Stream:
         self._writer = writer
 
     def write(self, nodes: Iterable[Node | None]) -> None:
-        for node in filter(None, nodes):
-            self._writer.write(build(node), pretty_print=True)
+        self.write_elements(map(build, filter(None, nodes)))
+
+    def write_elements(self, elements: Iterable[etree._Element]) -> None:
+        for element in elements:
+            self._writer.write(element, pretty_print=True)
 
     @contextmanager
     def element(self, tag: str, attributes: Mapping[str, object] | None = None, **options: Any) -> Iterator[None]:

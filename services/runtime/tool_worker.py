@@ -10,6 +10,7 @@ import threading
 from typing import IO, Any
 
 from events.errors import EnvironmentFault, KroniekError
+from services.runtime.garbage import collect_seldom
 
 HEADER_BYTES = 8
 READY, RESULT, FAILURE, FAULT = range(4)
@@ -58,6 +59,7 @@ def serve(requests: IO[bytes], channel: socket.socket) -> None:
 
 
 if __name__ == "__main__":
+    collect_seldom(5000)
     threading.Thread(target=_end_with_parent, daemon=True).start()
     connection = socket.socket(fileno=int(sys.argv[1]))
     connection.set_inheritable(False)

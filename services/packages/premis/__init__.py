@@ -3,7 +3,6 @@
 from pathlib import Path
 from typing import IO
 
-from events.model import Agent
 from services.packages.holding import Holding, Writer
 from services.packages.markup import XSI, document
 from services.packages.premis import events, objects, rights
@@ -16,11 +15,11 @@ _ROOT = {
 
 
 def write(holding: Holding, file: IO[bytes]) -> None:
-    agents: dict[Agent, str] = {}
+    history = events.History()
     with document(file, NAMESPACE, "premis", _ROOT, {"xsi": XSI}) as stream:
         stream.write(objects.nodes(holding))
-        stream.write(events.event(event, agents) for event in holding.events())
-        stream.write(events.agents(agents))
+        stream.write_elements(map(history.element, holding.events()))
+        stream.write(history.agents())
         stream.write(rights.nodes(holding))
 
 
