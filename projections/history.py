@@ -22,6 +22,15 @@ _LIFE = f"""
             WHERE (mentions.number > since OR stream <> $6) AND step <> ALL($5)
     ) {trail.IN_ORDER}
 """
+# An entity changes its parent only to move under one that an earlier delivery brought.
+_MOVED = """
+    SELECT child.id FROM objects child JOIN objects above ON above.id = child.parent
+    WHERE child.delivery = $1 AND child.category = 'entity' AND above.delivery <> $1
+"""
+_PUT_IN = """
+    SELECT aip, aip_files.number, message FROM aip_files JOIN trail ON stream = $2 AND trail.number = aip_files.number
+    WHERE file = $1
+"""
 
 
 @dataclass(frozen=True)
@@ -86,3 +95,17 @@ async def states_at(pool: Pool, delivery: str, ids: Collection[str], moment: Mom
                 if link.id in wanted:
                     states[link.id] = fold(states.get(link.id), link, entry.event)
     return states
+
+
+async def possible_children(pool: Pool, state: State, moment: Moment | None) -> list[str]:
+    """The objects that may have stood directly below this one at that moment. Their states then tell which did."""
+    rows = await pool.fetch("SELECT id FROM objects WHERE parent = $1", state.id)
+    return [row[0] for row in [*rows, *(await pool.fetch(_MOVED, state.delivery) if moment else ())]]
+
+
+async def holders_at(pool: Pool, file: FileState, moment: Moment | None) -> list[str]:
+    """The AIPs that the file had been put in."""
+    if moment is None:
+        return (await aips.holding(pool, [file.id])).get(file.id, [])
+    rows = await pool.fetch(_PUT_IN, file.id, file.delivery)
+    return [aip for aip, number, message in rows if moment.includes(Entry(decode(message), number, message))]

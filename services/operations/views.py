@@ -34,6 +34,10 @@ def _line(state: State) -> View:
     return {"id": state.id, "category": state.category, "name": state.name}
 
 
+def _parent(state: State) -> str | None:
+    return next(filter(None, (getattr(state, name, None) for name in ("parent", "representation", "entity"))), None)
+
+
 async def as_it_stood(ledger: Ledger, state: S, moment: Moment | None) -> S:
     if moment is None:
         return state
@@ -60,13 +64,13 @@ async def view(ledger: Ledger, now: State, moment: Moment | None = None) -> View
         shown["files"] = [file_line(file) for file in await then(ids) if isinstance(file, FileState)]
     elif isinstance(state, FileState):
         streams = state.characteristics.streams if state.characteristics else ()
-        holders = await then((await aips.holding(ledger.db, [state.id])).get(state.id, []))
+        holders = await then(await history.holders_at(ledger.db, state, moment))
         shown["puid"] = state.puid
         shown["aips"] = [aip.id for aip in holders]
         shown["bitstreams"] = [
             {"id": bitstream_id(state.id, index), **msgspec.to_builtins(stream)} for index, stream in enumerate(streams)
         ]
     else:
-        children = await then([child.id for child in await objects.children(ledger.db, state.id)])
-        shown["children"] = [_line(child) for child in children]
+        children = await then(await history.possible_children(ledger.db, state, moment))
+        shown["children"] = [_line(child) for child in children if _parent(child) == state.id]
     return shown

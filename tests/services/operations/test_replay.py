@@ -40,9 +40,8 @@ def history(new_archive):
             agreement = await ledger.agree(AGREEMENT)
             results = await asyncio.gather(ledger.ingest(folder, agreement), ledger.ingest(refused))
             await policy.set_policy(ledger, 'digest_algorithms = ["sha512", "sha3_256"]', "policy", TESTER)
-            await runs.wait(
-                ledger, await reprocessing.open_run(ledger, await reprocessing.plan(ledger, Selection()), TESTER)
-            )
+            run = await reprocessing.open_run(ledger, await reprocessing.plan(ledger, Selection()), TESTER)
+            await runs.wait(ledger, run.id)
             await ledger.settle()
         ledgers = [await stack.enter_async_context(open_ledger(one.settings)) for one in (archive, stopped)]
         records = [record async for page in pages(ledgers[0].log, {}) for record in page.records]
