@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from msgspec import structs
 
 from events.details.formats import Validated
-from events.model import Event
+from events.model import Event, outcome_of
 from events.vocabulary import Outcome, Step
 from services.media.identify import UNKNOWN
 from services.media.validate import VALIDATOR, Validation, validate
@@ -33,14 +33,19 @@ class FormatValidation(FileStep):
 def _answer(task: Task, result: Validation | ToolFailure) -> Event:
     if isinstance(result, ToolFailure):
         return task.failed(result, VALIDATOR)
-    detail, problems, agents = result
+    detail, found, agents = result
     if not detail.format:
         format = task.file.format or UNKNOWN
         note = f"There is no validator for {'an unknown format' if format.evidence == 'none' else format.label}."
         return task.answer(Outcome.SKIPPED, agent=VALIDATOR, note=note, detail=detail)
     # Encryption is a finding about the file. A limit or a validator that stopped only means that the check did not run.
     unfinished = detail.valid is None and not detail.encrypted
-    event = task.answer(Outcome.SKIPPED if unfinished else None, note=_note(detail), problems=problems, detail=detail)
+    weigh = task.policy.validation.severity_of
+    problems = [structs.replace(problem, severity=weigh(problem.rule) or problem.severity) for problem in found]
+    note = _note(detail)
+    if outcome_of(problems) != outcome_of(found):
+        note += f" The policy counts this as a {outcome_of(problems)}."
+    event = task.answer(Outcome.SKIPPED if unfinished else None, note=note, problems=problems, detail=detail)
     return structs.replace(event, agents=agents)
 
 

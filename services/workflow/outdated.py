@@ -111,6 +111,7 @@ class Judge:
         yield from self._by_newer_tools(file, agreement)
         if Step.PRESERVATION_PLANNING in file.checks:
             yield from self._by_agreement(file, agreement)
+            yield from self._by_strictness(file, agreement)
             yield from self._by_thresholds(file, agreement)
             yield from self._by_programs(file, agreement)
             if reason := why_outdated(file, agreement, self.policy):
@@ -138,6 +139,14 @@ class Judge:
                 yield step, f'it was skipped, and the agreement "{now.name}" now asks for it'
             elif step == Step.AGREEMENT_VALIDATION and _demands(file, then) != _demands(file, now):
                 yield step, f'the agreement "{now.name}" has changed the formats or profiles that apply to it'
+
+    def _by_strictness(self, file: FileState, agreement: Agreement) -> Reasons:
+        """Only a file that broke a rule can come out otherwise."""
+        step = Step.FORMAT_VALIDATION
+        check = file.checks[step]
+        for rule in check.rules if agreement.runs(step) else ():
+            if self._policies[check.policy].validation.severity_of(rule) != self.policy.validation.severity_of(rule):
+                yield step, f"the validation threshold has changed for {rule}"
 
     def _by_thresholds(self, file: FileState, agreement: Agreement) -> Reasons:
         step = Step.QUALITY_ASSURANCE

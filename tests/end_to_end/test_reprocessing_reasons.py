@@ -136,6 +136,19 @@ async def test_a_changed_threshold_and_not_one_that_cannot_apply(ledger):
     assert (report.steps[Step.QUALITY_ASSURANCE].after, report.withheld) == ({"warning": 1}, [])
 
 
+async def test_a_changed_validation_threshold_reaches_only_files_with_a_finding(ledger, make_folder):
+    await ledger.ingest(make_folder({"padded.jpg": specimens.picture("JPEG") + b"after the end"}))
+    expected, reason = [("padded.jpg", Step.FORMAT_VALIDATION)], "threshold has changed for format.jpeg.trailing-data"
+
+    await change_policy(ledger, validation={"fail_on": "warning"})
+    report = await reprocess_exactly(ledger, expected, reason)
+    assert [file["path"] for file in report.withheld] == ["padded.jpg"]
+
+    await change_policy(ledger, validation={"fail_on": "warning", "tolerated": ["format.*.trailing-data"]})
+    report = await reprocess_exactly(ledger, expected, reason)
+    assert (report.steps[Step.FORMAT_VALIDATION].after, report.withheld) == ({"warning": 1}, [])
+
+
 async def test_a_changed_profile_withholds_what_now_fails_until_it_passes(ledger):
     expected = [("cover.png", Step.AGREEMENT_VALIDATION)]
     await ledger.agree(RADIO + 'profiles = [{name = "large", kinds = ["image"], file = {width = {min = 4000}}}]')
