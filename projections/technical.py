@@ -113,9 +113,15 @@ class _Query:
         return " AND ".join(tests)
 
 
-async def find(db: Database, conditions: Sequence[Condition], limit: int | None = None) -> list[Found]:
+async def find(
+    db: Database, conditions: Sequence[Condition], limit: int | None = None, after: str | None = None
+) -> list[Found]:
+    """`after` is the id of the last file of the page before."""
     query = _Query()
-    sql = f"SELECT state, aip FROM held_files WHERE {query.where(conditions)} ORDER BY aip, path, id"
+    where = query.where(conditions)
+    if after is not None:
+        where += f" AND (aip, path, id) > (SELECT aip, path, id FROM held_files WHERE id = {query.parameter(after)})"
+    sql = f"SELECT state, aip FROM held_files WHERE {where} ORDER BY aip, path, id"
     rows = await db.fetch(f"{sql} LIMIT {query.parameter(limit, 'bigint')}", *query.arguments)
     return [Found(file, row["aip"]) for file, row in zip(objects.decoded(rows), rows, strict=True)]
 

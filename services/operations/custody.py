@@ -1,5 +1,10 @@
 """What every deliberate change to the holdings shares: the AIPs that it concerns, its event, and the wait."""
 
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+
 from events.errors import NotFound, Refused, WrongUsage
 from events.model import Agent, Detail, Event, Link, originate
 from events.vocabulary import Category, Step
@@ -11,6 +16,7 @@ from services.runtime.ledger import Ledger
 
 _OF_OBJECTS = "SELECT DISTINCT aip FROM objects WHERE id = ANY($1) AND aip IS NOT NULL"
 _BUSY = "SELECT EXISTS (SELECT FROM objects WHERE id = ANY($1) AND busy)"
+_patience: ContextVar[float | None] = ContextVar("patience", default=None)
 
 
 async def aips_of(ledger: Ledger, state: State) -> list[AipState]:
@@ -64,13 +70,23 @@ async def deliberate(
     )
 
 
+@contextmanager
+def waiting_at_most(seconds: float) -> Iterator[None]:
+    """A change made in this block is recorded in full, but may return while its AIPs still have steps due."""
+    before = _patience.set(seconds)
+    try:
+        yield
+    finally:
+        _patience.reset(before)
+
+
 async def settled(ledger: Ledger, ids: list[str]) -> list[AipState]:
     """Wait until these AIPs have no step due, and give them as they then stand."""
 
-    async def look() -> list[AipState] | None:
-        if await ledger.db.fetchval(_BUSY, ids):
-            return None
-        found = await objects.load_as(ledger.db, AipState, ids)
-        return [found[id] for id in ids]
+    async def look() -> bool | None:
+        return None if await ledger.db.fetchval(_BUSY, ids) else True
 
-    return await wait_for(ledger, look)
+    with suppress(TimeoutError):
+        await asyncio.wait_for(wait_for(ledger, look), _patience.get())
+    found = await objects.load_as(ledger.db, AipState, ids)
+    return [found[id] for id in ids]

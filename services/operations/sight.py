@@ -4,11 +4,13 @@ The archive's own people see all, a producer its own deliveries, and a consumer 
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from datetime import UTC, datetime
 from typing import TypeVar
 
+from events.codec import storable
 from events.errors import NotFound, Refused
-from projections import objects
+from projections import names, objects
 from projections.states import DeliveryState, EntityState, State
 from services.operations import arks, lookup
 from services.operations.callers import Caller, May
@@ -53,16 +55,16 @@ def _absent(text: str) -> str:
 
 async def named(ledger: Ledger, caller: Caller, text: str) -> State:
     """An object, whether or not the caller sees it. Only one who sees all may shorten an id: others could probe."""
-    id = arks.id_of(ledger.settings, text) or text
-    try:
-        state = await lookup.find(ledger, id)
-    except Refused as fault:
-        if isinstance(fault, NotFound) or not caller.may(May.OVERSEE):
-            raise NotFound(_absent(text)) from None
-        raise
-    if not caller.may(May.OVERSEE) and state.id not in id.lower():
-        raise NotFound(_absent(text))
-    return state
+    id = arks.id_of(ledger.settings, text) or storable(text).strip()
+    if caller.may(May.OVERSEE):
+        with suppress(NotFound):
+            return await lookup.find(ledger, id)
+    elif found := [
+        *(await objects.load(ledger.db, [id.lower().removeprefix("urn:uuid:")])).values(),
+        *await names.called(ledger.db, id, 1, persistent=True),
+    ]:
+        return found[0]
+    raise NotFound(_absent(text))
 
 
 async def find(ledger: Ledger, caller: Caller, text: str) -> State:

@@ -16,8 +16,10 @@ from events.names import to_bytes
 from services.operations.downloads import Content
 from services.runtime.ledger import Ledger
 from services.storage.digests import chunks_of
+from services.web.tar_stream import tar_of
 
 BYTES = "application/octet-stream"
+TAR = "application/x-tar"
 # What a browser shows without running any of it. HTML, SVG and PDF are not among these.
 _SHOWN = re.compile(r"image/(png|jpeg|gif|webp)|video/(mp4|webm)|audio/(mpeg|mp4|ogg|flac|wav|x-wav|vnd\.wave)")
 _RANGE = re.compile(r"bytes=(\d{0,19})-(\d{0,19})", re.ASCII | re.IGNORECASE)
@@ -85,11 +87,18 @@ class _Borrowed(StreamingResponse):
 async def send_written(
     ledger: Ledger, write: Callable[[Path], Awaitable[Path]], media_type: str, name: str | None = None
 ) -> Response:
-    """Send the file that `write` makes in a scratch folder. With a `name` it is a download."""
+    """Send the file that `write` makes in a scratch folder, or the folder as a tar. With a `name` it is a download."""
     with ExitStack() as stack:
         path = await write(stack.enter_context(ledger.quarantine.scratch()))
-        headers = {"Content-Length": str(path.stat().st_size)}
-        headers |= {"Content-Disposition": disposition(name)} if name else {}
-        response = _Borrowed(_in_thread(b"", chunks_of(stack.enter_context(path.open("rb")))), 200, headers, media_type)
+        if path.is_dir():
+            chunks, media_type = tar_of(path), TAR
+            headers = {"Content-Disposition": disposition(f"{path.name}.tar")}
+        else:
+            chunks, headers = (
+                chunks_of(stack.enter_context(path.open("rb"))),
+                {"Content-Length": str(path.stat().st_size)},
+            )
+            headers |= {"Content-Disposition": disposition(name)} if name else {}
+        response = _Borrowed(_in_thread(b"", chunks), 200, headers, media_type)
         response.borrowed = stack.pop_all()
         return response

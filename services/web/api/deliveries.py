@@ -8,12 +8,12 @@ from msgspec import Struct
 from events.errors import WrongUsage
 from projections.states import DeliveryState
 from projections.states.delivery import Status
-from services.operations import check, deliveries, search, sight, uploads
-from services.operations.paging import USUAL_LIMIT, Page
+from services.operations import check, deliveries, failed, search, sight, uploads
+from services.operations.paging import USUAL_LIMIT, Page, page_after
 from services.runtime.ledger import Ledger
-from services.web.guard import Delivering, Reading
+from services.web.guard import Delivering, Operating, Overseeing, Reading
 from services.web.openapi import BINARY_BODY
-from services.web.parameters import Cursor, IdempotencyKey, Limit, Wait, patiently
+from services.web.parameters import Cursor, IdempotencyKey, Limit, Reasoned, Wait, patiently
 from services.web.routing import ANY_SIZE, ApiRouter
 from services.web.site import TheLedger
 
@@ -110,3 +110,30 @@ async def submit_upload(caller: Delivering, ledger: TheLedger, id: str, wait: Wa
 async def abandon_upload(caller: Delivering, ledger: TheLedger, id: str) -> Response:
     await uploads.abandon(ledger, caller, id)
     return Response(status_code=204)
+
+
+@router.get("/failed")
+async def list_failed(
+    _: Overseeing, ledger: TheLedger, cursor: Cursor = None, limit: Limit = USUAL_LIMIT
+) -> Page[failed.Failed]:
+    """The rejected and quarantined deliveries, which wait for a release or a discard."""
+    found = await failed.listed(ledger)
+    return page_after(found, cursor, limit, lambda one: f"{one.submitted:%Y%m%d%H%M%S%f}.{one.delivery}")
+
+
+@router.post("/deliveries/{id}/release", status_code=202)
+async def release_delivery(
+    caller: Operating, ledger: TheLedger, id: str, body: Reasoned, wait: Wait = 0
+) -> deliveries.Result:
+    """Take a rejected or quarantined delivery in as it is."""
+    delivery = (await sight.find_as(ledger, caller, DeliveryState, id)).id
+    await failed.release(ledger, delivery, caller.agent, body.reason)
+    return await outcome(ledger, delivery, wait)
+
+
+@router.post("/deliveries/{id}/discard")
+async def discard_delivery(caller: Operating, ledger: TheLedger, id: str, body: Reasoned) -> deliveries.Result:
+    """Remove a rejected or quarantined delivery's files. Its events stay."""
+    delivery = (await sight.find_as(ledger, caller, DeliveryState, id)).id
+    await failed.discard(ledger, delivery, caller.agent, body.reason)
+    return await deliveries.result(ledger, delivery)

@@ -1,20 +1,26 @@
 """Search the holdings, look at an object, and fetch its content."""
 
+from functools import partial
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request, Response
 
+from projections import technical
 from projections.states import FileState
-from services.operations import lookup, presentation, search, sight
-from services.operations.paging import USUAL_LIMIT, Page
-from services.web.guard import Browsing, Reading
+from services.operations import export_download, lookup, presentation, search, sight
+from services.operations.paging import USUAL_LIMIT, Page, page_after, page_of
+from services.web.guard import Browsing, Overseeing, Reading
 from services.web.openapi import answering
-from services.web.parameters import At, Cursor, Limit
+from services.web.parameters import At, Cursor, Limit, Version
 from services.web.routing import ApiRouter
-from services.web.sending import BYTES, send_content
+from services.web.sending import BYTES, TAR, send_content, send_written
 from services.web.site import TheLedger, TheSite
 
+XML = "application/xml"
+MOST_LOCATED = 10_000
+
 router = ApiRouter("holdings")
+Conditions = Annotated[tuple[str, ...], Query(max_length=50, description="Such as `kind=video` or `width>=1920`.")]
 
 
 async def _query(
@@ -71,3 +77,53 @@ async def download_file(caller: Browsing, site: TheSite, request: Request, id: s
     """Takes a `Range` header. A consumer or an auditor gets only an access copy that the rights let them view."""
     file = await sight.find_as(site.ledger, caller, FileState, id)
     return await send_content(request, await site.downloads.file(caller, file))
+
+
+@router.get("/objects/{id}/export", **answering(TAR, XML))
+async def export_object(
+    caller: Reading,
+    ledger: TheLedger,
+    id: str,
+    format: Annotated[str, Query(description="files, premis, mets, bagit, eark, edavid, topx or meemoo.")],
+    version: Version = None,
+) -> Response:
+    """What `kroniek export` writes; a folder comes as a tar. An auditor gets premis and mets, which hold no file."""
+    state, format = await sight.find(ledger, caller, id), format.lower()
+    write = partial(export_download.write, ledger, caller, state, format, version)
+    return await send_written(ledger, write, XML, f"{state.id}-{format}.xml")
+
+
+@router.get("/locate")
+async def locate(
+    caller: Reading,
+    ledger: TheLedger,
+    text: Annotated[str, Query(min_length=1, max_length=4000)],
+    cursor: Cursor = None,
+    limit: Limit = USUAL_LIMIT,
+) -> Page[search.Hit]:
+    """Every object with this identifier, producer's identifier, path, title or checksum."""
+    found = await sight.visible(ledger, caller, await lookup.search(ledger, text, MOST_LOCATED))
+    return page_after(map(search.hit_of, found), cursor, limit, lambda hit: hit.id)
+
+
+@router.get("/files")
+async def find_files(
+    _: Overseeing, ledger: TheLedger, where: Conditions = (), cursor: Cursor = None, limit: Limit = USUAL_LIMIT
+) -> Page[dict[str, Any]]:
+    """Stored files by format and technical metadata, as `kroniek find` gives them."""
+    found = await technical.find(ledger.db, [technical.Condition.parse(text) for text in where], limit + 1, cursor)
+    lines = [
+        {"id": file.id, "aip": aip, "path": file.path, "role": file.role, "size": file.size, "puid": file.puid}
+        | {"technical": file.characteristics}
+        for file, aip in found
+    ]
+    return page_of(lines, limit, lambda line: str(line["id"]))
+
+
+@router.get("/files/counts")
+async def count_files(
+    _: Overseeing, ledger: TheLedger, by: Annotated[str, Query(description="A property.")], where: Conditions = ()
+) -> list[dict[str, Any]]:
+    """How many of the files have each value of a property."""
+    conditions = [technical.Condition.parse(text) for text in where]
+    return [tally._asdict() for tally in await technical.tally(ledger.db, conditions, technical.Name.parse(by))]
