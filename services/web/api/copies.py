@@ -73,7 +73,7 @@ async def retire_location(caller: Operating, ledger: TheLedger, name: str, body:
 
 @router.post("/fixity")
 async def check_fixity(caller: Operating, ledger: TheLedger, body: FixityWanted) -> fixity.FixityReport:
-    """Answers when the check is done. If the client leaves, the check goes on, and the copy register has its results."""
+    """Answers when the check is done. If the client leaves it goes on, and the copy register has the results."""
     return await fixity.check(
         ledger,
         None if body.object is None else await sight.find(ledger, caller, body.object),

@@ -59,3 +59,16 @@ def test_each_route_admits_the_roles_in_the_table_and_no_other(idle_server, role
             wrong[method, path] = status
 
     assert not wrong
+
+
+def test_an_auditor_reads_all_that_an_operator_reads_of_the_records_and_changes_nothing():
+    api = {route: roles for route, roles in TABLE.items() if route[1].startswith("/api/")}
+    only_asking = {("POST", "/api/policy/diff"), ("POST", "/api/runs/plan"), ("POST", "/api/verification")}
+    no_record = {("GET", "/api/uploads/{id}"), ("GET", "/api/orders/{id}/dip")}
+
+    assert {
+        route for route, roles in api.items() if "auditor" in roles and route[0] not in ("GET", "HEAD")
+    } == only_asking
+    assert {
+        route for route, roles in api.items() if route[0] == "GET" and roles & {"operator", "auditor"} == {"operator"}
+    } == no_record
