@@ -87,6 +87,11 @@ class Narrator:
         for link in self._links(event):
             self.states[link.id] = fold(self.states.get(link.id), link, event)
 
+    def recall(self, event: Event) -> None:
+        """Take in an event that an earlier page has told."""
+        self.pass_over(event)
+        self._told[event.id] = Cause(event.id, event.step, self._count)
+
     async def tell(self, event: Event) -> Happening:
         before = {link.id: changes.values_of(self.states.get(link.id)) for link in self._links(event)}
         self.pass_over(event)

@@ -33,7 +33,7 @@ async def story(ledger: Ledger, state: State, cursor: str | None, limit: int) ->
             if len(told) == limit:
                 return Page(told, str(passed))
             if passed < start:
-                narrator.pass_over(entry.event)
+                narrator.recall(entry.event)
             else:
                 told.append(replay.to_json(await narrator.tell(entry.event)))
             passed += 1

@@ -32,7 +32,10 @@ def document(app: FastAPI, routes: Iterable[APIRoute]) -> dict[str, Any]:
             operation = described["paths"][route.path_format][method.lower()]
             operation["operationId"] = route.name
             places += _describe(operation, route)
-    schemas, components = msgspec.json.schema_components([kind for _, kind in places], ref_template=_REFERENCE)
+    # The one type that msgspec has no schema for is a Counter.
+    schemas, components = msgspec.json.schema_components(
+        [kind for _, kind in places], ref_template=_REFERENCE, schema_hook=lambda _: {"type": "object"}
+    )
     for (place, _), schema in zip(places, schemas, strict=True):
         place["schema"] = schema
     own = described.get("components", {}).get("schemas", {})

@@ -6,7 +6,7 @@ from functools import wraps
 from typing import Any, get_args
 
 import msgspec
-from fastapi import APIRouter, Depends, Request, Response
+from fastapi import APIRouter, Depends, HTTPException, Request, Response
 from fastapi.routing import APIRoute
 
 from events.errors import WrongUsage
@@ -69,6 +69,8 @@ class ApiRouter(Router):
             return result if isinstance(result, Response) else json_response(result, status)
 
         rendered.__signature__ = inspect.Signature(parameters, return_annotation=Response)  # type: ignore[attr-defined]
+        if "body" in signature.parameters:
+            options["max_body_size"] = ANY_SIZE  # The reader holds the limit, and explains it.
         super().add_api_route(path, rendered, **options | {"response_model": None})
 
 
@@ -78,7 +80,10 @@ def json_response(value: object, status: int = 200, media_type: str = "applicati
 
 def _reader(kind: type[object]) -> Callable[[Request], Coroutine[Any, Any, object]]:
     async def read(request: Request) -> object:
-        data = await request.body()
+        data = b""
+        async for chunk in request.stream():
+            if len(data := data + chunk) > BODY_LIMIT:
+                raise HTTPException(413, f"A request's JSON is limited to {BODY_LIMIT:,} bytes. Send less at once.")
         if b"\\u0000" in data.replace(b"\\\\", b""):
             raise WrongUsage("The request holds a NUL character. Leave it out.")
         try:

@@ -31,6 +31,16 @@ def disposition(name: str, kind: str = "attachment") -> str:
     return f"{kind}; filename=\"{plain}\"; filename*=UTF-8''{quote(to_bytes(name).decode(errors='replace'), safe='')}"
 
 
+def _shown_as(media_type: str) -> str | None:
+    """PRONOM can give several types, as in "application/mp4, video/mp4"."""
+    kinds = [kind.strip().replace("application/mp4", "video/mp4") for kind in media_type.split(",")]
+    return next(filter(_SHOWN.fullmatch, kinds), None)
+
+
+def shown_inline(media_type: str) -> bool:
+    return _shown_as(media_type) is not None
+
+
 def _range(request: Request, size: int, tag: str) -> tuple[int, int] | None:
     """One range (RFC 9110 §14). For several, or for one that is malformed, the whole is a right answer."""
     match = _RANGE.fullmatch(request.headers.get("range", "").replace(" ", ""))
@@ -52,8 +62,7 @@ async def _in_thread(first: bytes, rest: Iterator[bytes]) -> AsyncIterator[bytes
 
 
 async def send_content(request: Request, content: Content) -> Response:
-    tag, media_type = f'"{content.sha512[:32]}"', content.media_type.partition(",")[0].strip()
-    shown = bool(_SHOWN.fullmatch(media_type))
+    tag, shown = f'"{content.sha512[:32]}"', _shown_as(content.media_type)
     if tag in request.headers.get("if-none-match", ""):
         return Response(status_code=304, headers={"ETag": tag})
     part = _range(request, content.size, tag)
@@ -70,7 +79,7 @@ async def send_content(request: Request, content: Content) -> Response:
     chunks = content.ranges.read(start, start if request.method == "HEAD" else end)
     # Damage in the first block can still be told by the status. Later on, the answer is broken off.
     first = await asyncio.to_thread(next, chunks, b"")
-    sent_as = media_type if shown or media_type == "application/zip" else BYTES
+    sent_as = shown or (content.media_type if content.media_type == "application/zip" else BYTES)
     return StreamingResponse(_in_thread(first, chunks), 206 if part else 200, headers, sent_as)
 
 

@@ -1,38 +1,21 @@
 """Tokens, OIDC against a provider on loopback, and the record of refused access."""
 
 import json
-import time
-from urllib.parse import parse_qsl, urlsplit
+from datetime import timedelta
 
 import httpx
 import jwt
 import pytest
 from cryptography.hazmat.primitives.asymmetric import rsa
-from oidc_provider_mock import User, run_server_in_thread
 
 from events.errors import EnvironmentFault, WrongUsage
-from services.operations import oidc
 from services.operations.callers import NotSignedIn, Role
 from services.operations.oidc import OidcSettings, Provider
 from tests.support.api import answer, every, problem
+from tests.support.provider import consent, running_provider
 
 BACK = "http://127.0.0.1/signed-in"
-PEOPLE = {
-    "ada": {"preferred_username": "Ada", "roles": ["kroniek-consumer", "kroniek-operator"]},
-    "pim": {"roles": ["kroniek-producer"], "producer": "School"},
-    "cor": {"realm": {"roles": ["kroniek-consumer"]}, "groups": ["research"]},
-    "loose": {"roles": ["kroniek-producer"]},
-    "guest": {"roles": ["admin"]},
-    "mimic": {"preferred_username": "Kroniek", "roles": ["kroniek-recorder"]},
-}
-
-
-@pytest.fixture(scope="module")
-def issuer():
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setenv("AUTHLIB_INSECURE_TRANSPORT", "1")
-        with run_server_in_thread(user_claims=[User(sub=sub, claims=one) for sub, one in PEOPLE.items()]) as provider:
-            yield f"http://127.0.0.1:{provider.server_port}"
+pytestmark = pytest.mark.filterwarnings("ignore::DeprecationWarning:authlib")
 
 
 @pytest.fixture(scope="module")
@@ -45,13 +28,8 @@ def admin(server):
     return server.client("admin")
 
 
-def consent(url, person):
-    """What the provider sends the browser back with."""
-    return dict(parse_qsl(urlsplit(httpx.post(url, data={"sub": person}, trust_env=False).headers["location"]).query))
-
-
 def token_of(issuer, person, client="kroniek"):
-    query = f"response_type=code&client_id={client}&redirect_uri={BACK}&scope=openid"
+    query = f"response_type=code&client_id={client}&redirect_uri={BACK}&scope=openid+profile"
     form = {"grant_type": "authorization_code", "redirect_uri": BACK}
     form["code"] = consent(f"{issuer}/oauth2/authorize?{query}", person)["code"]
     return httpx.post(f"{issuer}/oauth2/token", data=form, auth=(client, "secret"), trust_env=False).json()["id_token"]
@@ -127,13 +105,12 @@ def test_only_a_token_that_the_provider_signed_for_this_archive_counts(server, i
     assert {kind: me(server, token).status_code for kind, token in bad.items()} == dict.fromkeys(bad, 401)
 
 
-async def test_a_token_of_the_provider_expires(issuer, monkeypatch):
-    token = token_of(issuer, "ada")
-    left = jwt.decode(token, options={"verify_signature": False})["exp"] - time.time()
-    monkeypatch.setattr(oidc, "LEEWAY_SECONDS", -left - 1)
-
-    with pytest.raises(NotSignedIn, match="expired"):
-        await Provider(OidcSettings(issuer, "kroniek")).bearer(token)
+async def test_a_token_of_the_provider_expires():
+    with (
+        running_provider(access_token_max_age=timedelta(minutes=-5)) as issuer,
+        pytest.raises(NotSignedIn, match="expired"),
+    ):
+        await Provider(OidcSettings(issuer, "kroniek")).bearer(token_of(issuer, "ada"))
 
 
 async def test_the_code_flow_signs_in_once_and_only_in_the_browser_that_began_it(issuer):
