@@ -10,11 +10,12 @@ from services.runtime.reactor import record_answers
 from services.workflow.processor import Processor
 
 STREAM = "clock"
+RETRY_SECONDS = 5
 logger = logging.getLogger("kroniek")
 
 
-async def tick(ledger: Ledger, processor: Processor) -> None:
-    """One tick, unless another process is at it. A failure shows as a stall until a tick succeeds."""
+async def tick(ledger: Ledger, processor: Processor) -> bool:
+    """One tick, unless another process is at it. A failure gives False, and shows as a stall until a tick succeeds."""
     name = processor.name()
     try:
         lock = await ledger.server.connect()
@@ -29,9 +30,21 @@ async def tick(ledger: Ledger, processor: Processor) -> None:
         logger.warning("%s waits: %s", name, stalls.reason_of(fault), exc_info=fault)
         with suppress(Exception):
             await stalls.report(ledger.db, name, STREAM, fault)
+        return False
+    return True
+
+
+async def _wants_tick(processor: Processor) -> bool:
+    try:
+        return await processor.wants_tick()
+    except Exception:
+        return True  # The tick meets the same fault, and reports it.
 
 
 async def keep_ticking(ledger: Ledger, processor: Processor) -> None:
+    # The first tick, and one after a failure, are never left out: they lift the stall.
+    sound = False
     while processor.tick_seconds:
-        await tick(ledger, processor)
-        await asyncio.sleep(processor.tick_seconds)
+        if not sound or await _wants_tick(processor):
+            sound = await tick(ledger, processor)
+        await asyncio.sleep(processor.tick_seconds if sound else max(processor.tick_seconds, RETRY_SECONDS))

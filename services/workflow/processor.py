@@ -41,6 +41,10 @@ class Processor:
         """Called by `work` and `serve` at their start and every `tick_seconds`, in one process at a time."""
         raise NotImplementedError
 
+    async def wants_tick(self) -> bool:
+        """A cheap look before a tick, which takes a connection of its own. Any number of processes ask this."""
+        return True
+
     async def due(self, step: Step, causes: Sequence[Event]) -> tuple[DeliveryState, Event] | None:
         """The causes' delivery and the event to answer, if this step is due for the delivery as a whole."""
         awaiting = await objects.delivery_awaiting(self.context.db, causes[0].stream, step)

@@ -13,7 +13,7 @@ from events.errors import KroniekError, NotFound
 from events.vocabulary import Outcome, Step
 from projections import trail
 from projections.states import DeliveryState
-from services.operations import outside_events, sight
+from services.operations import lookup, outside_events, sight
 from services.operations.callers import Caller, May
 from services.operations.paging import USUAL_LIMIT
 from services.runtime.database import DATABASE_FAULTS
@@ -27,10 +27,8 @@ from services.workflow.feed import Interest
 
 STREAM = "text/event-stream"
 HEARTBEAT_SECONDS = 10
-LOOK_SECONDS = 1
 # A filter that fits little must not keep one request busy with the whole log.
 BATCHES_A_PAGE = 40
-EVENTS_A_WRITE = 100
 
 router = ApiRouter("events")
 Several = Query(max_length=100)
@@ -45,6 +43,9 @@ async def read_events(
     outcome: Annotated[tuple[Outcome, ...], Several] = (),
     object: Annotated[tuple[str, ...], Several] = (),
     delivery: Annotated[tuple[str, ...], Several] = (),
+    agent: Annotated[tuple[str, ...], Several] = (),
+    since: Annotated[str | None, Query(description="From the start of this year, month, day or time.")] = None,
+    until: Annotated[str | None, Query(description="To the end of this year, month, day or time.")] = None,
     cursor: Annotated[str, Query(description="`start`, `now`, or a cursor that the feed gave.")] = "start",
     limit: Limit = USUAL_LIMIT,
     last: Annotated[str | None, Header(alias="Last-Event-ID")] = None,
@@ -55,7 +56,11 @@ async def read_events(
     """
     objects = [(await sight.find(site.ledger, caller, text)).id for text in object]
     deliveries = [(await sight.find_as(site.ledger, caller, DeliveryState, text)).id for text in delivery]
-    interest = Interest(tuple(step), tuple(outcome), tuple(objects), tuple(deliveries), caller.confined_to)
+    period = lookup.period(since, until)
+    interest = Interest(
+        *(tuple(step), tuple(outcome), tuple(objects), tuple(deliveries), caller.confined_to, tuple(agent)),
+        *period,
+    )
     start = await site.feed.resolve(last or cursor)
     if preferred(request, [JSON, STREAM]) == STREAM:
         frames = _follow(site, request, caller, interest, start)
@@ -84,20 +89,18 @@ async def _follow(
     yield b"retry: 1000\nid: %s\n\n" % cursor.encode()
     beat = time.monotonic()
     try:
-        while not site.closing.is_set():
-            batch = await site.feed.read(cursor)
-            items = batch.matching(interest)
-            for start in range(0, len(items), EVENTS_A_WRITE):
-                yield b"".join([item.frame for item in items[start : start + EVENTS_A_WRITE]])
-            cursor = batch.cursor
-            if time.monotonic() - beat > HEARTBEAT_SECONDS:
+        async for frames, after in site.feed.follow(cursor, interest):
+            if site.closing.is_set():
+                return
+            if beating := time.monotonic() - beat > HEARTBEAT_SECONDS:
                 if await identify(request) != caller:
                     return
-                # An id without data moves the client's cursor past what its filter left out.
-                yield b"id: %s\n\n" % cursor.encode()
                 beat = time.monotonic()
-            if not batch.full:
-                await site.feed.rest(cursor, LOOK_SECONDS)
+            if frames:
+                yield frames
+            if beating:
+                # An id without data moves the client's cursor past what its filter left out.
+                yield b"id: %s\n\n" % after.encode()
     except (KroniekError, *DATABASE_FAULTS):
         return
 

@@ -1,9 +1,10 @@
 """The read-only calls of the Confluent Schema Registry. Schemas are no secret, and many consumers cannot sign in."""
 
+import json
 from pathlib import Path
 from typing import Any
 
-from fastapi import Response
+from fastapi import Request, Response
 
 from events.codec import NAMESPACE, schema_files
 from events.log.kafka_settings import KafkaSettings
@@ -78,3 +79,39 @@ async def get_bare_schema(_: Public, site: TheSite, subject: str, version: str) 
     if subject not in _subjects(site):
         return _absent("subject")
     return Response(found[1].read_text(), media_type=MEDIA_TYPE) if (found := _file(version)) else _absent("version")
+
+
+@router.get("/schemas/ids/{id}/schema")
+async def get_bare_schema_by_id(_: Public, id: str) -> Response:
+    return Response(found[1].read_text(), media_type=MEDIA_TYPE) if (found := _file(id)) else _absent("schema")
+
+
+@router.get("/schemas/ids/{id}/subjects")
+async def list_subjects_of_schema(_: Public, site: TheSite, id: str) -> Response:
+    return _answer(_subjects(site)) if _file(id) else _absent("schema")
+
+
+@router.post("/subjects/{subject}")
+async def look_up_schema(_: Public, site: TheSite, request: Request, subject: str) -> Response:
+    """Which version a schema is, given as `{"schema": text}`. Nothing is registered."""
+    if subject not in _subjects(site):
+        return _absent("subject")
+    try:
+        wanted = json.loads(json.loads(await request.body())["schema"])
+    except (ValueError, LookupError, TypeError, RecursionError):
+        return json_response({"error_code": 42201, "message": "Invalid schema"}, 422, MEDIA_TYPE)
+    for id, path in schema_files().items():
+        if json.loads(text := path.read_text()) == wanted:
+            return _answer({"subject": subject, "id": id, "version": id, "schema": text})
+    return _absent("schema")
+
+
+@router.get("/config")
+async def get_compatibility(_: Public) -> Response:
+    """Nothing can be registered, so nothing is checked."""
+    return _answer({"compatibilityLevel": "NONE"})
+
+
+@router.get("/mode")
+async def get_mode(_: Public) -> Response:
+    return _answer({"mode": "READONLY"})
