@@ -8,8 +8,10 @@ import sys
 import tempfile
 import threading
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
@@ -70,23 +72,57 @@ def _unmapped_bytes(pid: int) -> int:
     return 0
 
 
-def peak_memory(work: Callable[[], object]) -> int:
-    """The most memory, other than file mappings, that all processes started by `work` held together. Linux only."""
-    peak, ended = 0, threading.Event()
+def _role_and_seconds(pid: int) -> tuple[str, float] | None:
+    with suppress(OSError):
+        user, system = Path(f"/proc/{pid}/stat").read_text().rpartition(")")[2].split()[11:13]
+        if command := Path(f"/proc/{pid}/cmdline").read_bytes():
+            role = "database" if b"postgres" in command else "tools" if b"tool_worker" in command else "command"
+            return role, (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
+    return None
 
-    def sample() -> None:
-        nonlocal peak
-        while not ended.wait(0.05):
-            peak = max(peak, sum(map(_unmapped_bytes, _descendants(os.getpid()))))
 
-    sampler = threading.Thread(target=sample)
-    sampler.start()
+@dataclass
+class Usage:
+    """`memory` is the most that the processes held together, other than file mappings."""
+
+    memory: int = 0
+    processes: dict[int, tuple[str, float]] = field(default_factory=dict)
+
+    def sample(self) -> None:
+        pids = list(_descendants(os.getpid()))
+        self.memory = max(self.memory, sum(map(_unmapped_bytes, pids)))
+        self.processes |= {pid: found for pid in pids if (found := _role_and_seconds(pid))}
+
+    def __str__(self) -> str:
+        seconds: defaultdict[str, float] = defaultdict(float)
+        for role, spent in self.processes.values():
+            seconds[role] += spent
+        shares = ", ".join(f"{role} {spent:.1f} s" for role, spent in sorted(seconds.items()))
+        return f"CPU: {shares}; {self.memory / 1e6:.0f} MB"
+
+
+@contextmanager
+def usage(every_seconds: float = 1) -> Iterator[Usage]:
+    """What all processes that this one starts use while the block lasts. Linux only."""
+    used, ended = Usage(), threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(every_seconds):
+            used.sample()
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
     try:
-        work()
+        yield used
     finally:
         ended.set()
-        sampler.join()
-    return peak
+        watcher.join()
+
+
+def peak_memory(work: Callable[[], object]) -> int:
+    with usage(0.05) as used:
+        work()
+    return used.memory
 
 
 def report(what: str, figure: float, *, at_most: float | None = None, at_least: float | None = None) -> bool:
