@@ -12,8 +12,22 @@ _MARKS = (
 )
 
 
+# Python has these codecs too, but no text file is in them. They give half characters, or take quadratic time.
+_NOT_FOR_FILES = frozenset({"idna", "punycode", "raw-unicode-escape", "unicode-escape", "utf-7"})
+
+
 class UnclearEncoding(ValueError):
     """The bytes are in a code page that they do not name. The message reads on from the file's name."""
+
+
+def encoding_named(name: str) -> str | None:
+    """Python's name for an encoding that a file declares, if it is one."""
+    try:
+        "a".encode(name)
+        known = codecs.lookup(name).name
+    except (LookupError, ValueError):
+        return None
+    return None if known in _NOT_FOR_FILES else known
 
 
 def marked_encoding(data: bytes) -> str | None:

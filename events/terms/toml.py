@@ -14,6 +14,11 @@ from events.errors import Refused, WrongUsage
 from events.text import UnclearEncoding, decode_text
 
 SIZE_LIMIT = 200_000
+DEPTH_LIMIT = 32
+# tomllib takes quadratic time and memory over the parts of one dotted key.
+_LONG_KEY = re.compile(
+    rf"""(?:^|[{{,])[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{DEPTH_LIMIT}}}""", re.M
+)
 T = TypeVar("T")
 Place = tuple[str | int, ...]
 
@@ -36,10 +41,28 @@ def as_text(data: bytes, name: str) -> str:
 
 
 def parse(text: str, name: str) -> dict[str, Any]:
+    too_deep = Refused(f"{name} nests keys or lists more than {DEPTH_LIMIT} deep. Check that it is the right file.")
+    if _LONG_KEY.search(text):
+        raise too_deep
     try:
-        return tomllib.loads(text)
-    except (tomllib.TOMLDecodeError, RecursionError) as fault:
+        table = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as fault:
         raise Refused(f"{name} is not valid TOML: {fault}. Correct that line.") from fault
+    except RecursionError as fault:
+        raise too_deep from fault
+    except ValueError as fault:
+        raise Refused(f"{name} has a number of thousands of digits. Correct it.") from fault
+    pending: list[tuple[Place, Any]] = [((), table)]
+    for place, value in pending:
+        if len(place) > DEPTH_LIMIT:
+            raise too_deep
+        if isinstance(value, dict | list):
+            items = value.items() if isinstance(value, dict) else enumerate(value)
+            pending += [((*place, key), item) for key, item in items]
+        # Terms are stored as JSON, which has neither inf nor nan.
+        elif isinstance(value, int | float) and not abs(value) < 2**63:
+            raise Refused(fault_at(text, name, place, "is not an ordinary number. Write one, or leave it out."))
+    return table
 
 
 def convert(table: dict[str, Any], kind: type[T], text: str, name: str) -> T:

@@ -16,7 +16,7 @@ from events import notes
 from events.errors import WrongUsage
 from events.model import Problem, error
 from events.notes import BadNote, Checkpoint, PublicKey
-from events.text import UnclearEncoding, decode_text
+from events.text import decode_text
 from services.evidence import bundle
 from services.evidence.bundle import Manifest, Member
 
@@ -50,8 +50,12 @@ def _reading(name: str) -> Iterator[None]:
 
 
 def _small(archive: zipfile.ZipFile, name: str, limit: int) -> bytes:
-    with _reading(name), archive.open(name) as file:
-        content = file.read(limit + 1)
+    with _reading(name):
+        # zipfile unpacks the other methods without a bound, and nothing here is trusted yet.
+        if archive.getinfo(name).compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
+            raise ValueError("it is neither stored nor deflated")
+        with archive.open(name) as file:
+            content = file.read(limit + 1)
     if len(content) > limit:
         raise broken("too-large", name, f"is over {limit:,} bytes")
     return content
@@ -150,5 +154,5 @@ def read_checkpoint(path: Path) -> Checkpoint:
             return Checkpoint.of(_text_of(path).strip() + "\n")
         with zipfile.ZipFile(path) as archive:
             return Checkpoint.of(_small(archive, bundle.CHECKPOINT, NOTE_LIMIT).decode(errors="replace"))
-    except (OSError, zipfile.BadZipFile, BadNote, UnclearEncoding, Broken) as fault:
+    except (OSError, zipfile.BadZipFile, NotImplementedError, ValueError, Broken) as fault:
         raise WrongUsage(f"{path} holds no checkpoint. Give an earlier bundle, or its {bundle.CHECKPOINT}.") from fault

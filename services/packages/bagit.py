@@ -1,22 +1,24 @@
 """Read a BagIt bag, version 0.93 to 1.0 (RFC 8493). `fetch.txt` is read, and never followed."""
 
-import codecs
 import hashlib
 import re
 import unicodedata
-from collections.abc import Iterator
+from collections import Counter
 from dataclasses import dataclass, field
 
 from events.details.structure import Checksum, Field
 from events.model import Problem, error, warning
 from events.names import to_text
-from events.text import UnclearEncoding, decode_text, marked_encoding
+from events.text import UnclearEncoding, decode_text, encoding_named, marked_encoding
 from services.packages.model import Member, Package
 from services.packages.tree import Tree
 
 PAYLOAD = "data"
 VERSIONS = ("0.93", "0.94", "0.95", "0.96", "0.97", "1.0")
 TAG_FILE_LIMIT = 256 * 2**20
+LINE_LIMIT = 2_000_000
+# Past this many bad lines a tag file is of some other kind, and naming more of them helps nobody.
+LINES_NAMED = 20
 ALGORITHMS = {
     re.sub(r"\W|_", "", name): name for name in hashlib.algorithms_guaranteed if not name.startswith("shake")
 } | {"blake2b512": "blake2b", "blake2s256": "blake2s"}
@@ -37,6 +39,7 @@ class Bag:
     info: list[Field] = field(default_factory=list)
     checksums: dict[str, list[Checksum]] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
+    bad_lines: Counter[str] = field(default_factory=Counter)
 
     def around(self, payload: Package, tree: Tree) -> Package:
         """The package in the bag's payload, with the bag's own files, checksums and description added."""
@@ -52,6 +55,13 @@ class Bag:
 
     def refuse(self, rule: str, path: str, message: str) -> None:
         self.problems.append(error(f"bagit.{rule}", path, message))
+
+    def refuse_line(self, rule: str, path: str, message: str) -> None:
+        self.bad_lines[path] += 1
+        if self.bad_lines[path] <= LINES_NAMED:
+            self.refuse(rule, path, message)
+        elif self.bad_lines[path] == LINES_NAMED + 1:
+            self.refuse(rule, path, "has more such lines than are named here. Make the bag again.")
 
     def warn(self, rule: str, path: str, message: str) -> None:
         self.problems.append(warning(f"bagit.{rule}", path, message))
@@ -121,28 +131,34 @@ def _read_declaration(bag: Bag, tree: Tree) -> None:
     bag.version = match[1]
     if bag.version not in VERSIONS:
         bag.refuse("version", "bagit.txt", f"names version {bag.version}. Make a bag of version 0.93 to 1.0.")
-    try:
-        "a".encode(match[2])
-        bag.encoding = codecs.lookup(match[2]).name
-    except (LookupError, ValueError):
+    if encoding := encoding_named(match[2]):
+        bag.encoding = encoding
+    else:
         bag.refuse("declaration", "bagit.txt", f"names the unknown encoding {match[2]}. Use UTF-8.")
 
 
-def _lines(bag: Bag, tree: Tree, path: str) -> Iterator[tuple[int, str]]:
+def _lines(bag: Bag, tree: Tree, path: str, lists_files: bool = True) -> list[tuple[int, str]] | None:
+    """The lines that are not blank, with their numbers. Nothing if the file is refused as a whole."""
     if tree.files[path] > TAG_FILE_LIMIT:
         bag.refuse("tag-file-size", path, f"is larger than {TAG_FILE_LIMIT // 2**20} MiB. Split the bag.")
-        return
+        return None
     data = tree.read(path)
-    if bag.encoding == "utf-8" and not marked_encoding(data):
+    if max(data.count(b"\n"), data.count(b"\r")) > LINE_LIMIT:
+        bag.refuse("tag-file-size", path, f"has more than {LINE_LIMIT:,} lines. Split the bag.")
+        return None
+    if lists_files and bag.encoding == "utf-8" and not marked_encoding(data):
         # Tools list a name that is not UTF-8 by its bytes.
         text = re.sub("\r\n?", "\n", to_text(data))
     else:
         try:
             text = decode_text(data, bag.encoding)
         except UnclearEncoding as fault:
-            bag.refuse("encoding", path, str(fault))
-            return
-    yield from ((number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip())
+            # A wrong letter in a description does little harm. In a list it would leave a file unchecked.
+            (bag.refuse if lists_files else bag.warn)("encoding", path, str(fault))
+            if lists_files:
+                return None
+            text = re.sub("\r\n?", "\n", data.decode(marked_encoding(data) or bag.encoding, "replace"))
+    return [(number, line) for number, line in enumerate(text.split("\n"), 1) if line.strip()]
 
 
 def _read_manifest(bag: Bag, tree: Tree, names: _Names, name: re.Match[str]) -> set[str] | None:
@@ -152,15 +168,17 @@ def _read_manifest(bag: Bag, tree: Tree, names: _Names, name: re.Match[str]) -> 
     if algorithm is None:
         bag.refuse("unreadable-checksum", manifest, f"uses the unknown algorithm {name[2]}. Use SHA-256 or SHA-512.")
         return None
+    if (lines := _lines(bag, tree, manifest)) is None:
+        return None
     value_pattern = re.compile(f"[0-9a-f]{{{hashlib.new(algorithm, usedforsecurity=False).digest_size * 2}}}")
     listed: dict[str, str] = {}
     habits: dict[str, str] = {}
     dotted: list[bool] = []
-    for number, line in _lines(bag, tree, manifest):
+    for number, line in lines:
         match = _MANIFEST_LINE.fullmatch(line)
         if not match or not value_pattern.fullmatch(value := match[1].lower()):
             message = f"line {number} is not a checksum in {algorithm} and a path. Make the manifest again."
-            bag.refuse("unreadable-checksum", manifest, message)
+            bag.refuse_line("unreadable-checksum", manifest, message)
             continue
         written = match[3].removeprefix("./")
         if match[2]:
@@ -189,10 +207,11 @@ def _read_manifest(bag: Bag, tree: Tree, names: _Names, name: re.Match[str]) -> 
 def _resolve(bag: Bag, names: _Names, written: str, source: str) -> str | None:
     path = names.find(written)
     if path is None and _OUTSIDE.search(written):
-        bag.refuse("outside-path", source, f'names "{written}", which is outside the bag. Remove that line.')
+        message = f'names "{written[:200]}", which is outside the bag. Remove that line.'
+        bag.refuse_line("outside-path", source, message)
     elif path is None:
         remedy = "Nothing is fetched: add it to the bag." if source == "fetch.txt" else "Add it to the bag."
-        bag.refuse("missing-file", written, f"is listed in {source} but is not there. {remedy}")
+        bag.refuse("missing-file", written[:1000], f"is listed in {source} but is not there. {remedy}")
     return path
 
 
@@ -208,11 +227,11 @@ def _check_complete(bag: Bag, tree: Tree, listings: dict[str, set[str] | None]) 
 def _read_fetch(bag: Bag, tree: Tree, names: _Names) -> None:
     if "fetch.txt" not in tree.files:
         return
-    for number, line in _lines(bag, tree, "fetch.txt"):
+    for number, line in _lines(bag, tree, "fetch.txt") or ():
         if match := _FETCH_LINE.fullmatch(line):
             _resolve(bag, names, match[1].removeprefix("./"), "fetch.txt")
         else:
-            bag.refuse("fetch", "fetch.txt", f"line {number} is not an address, a length and a path. Correct it.")
+            bag.refuse_line("fetch", "fetch.txt", f"line {number} is not an address, a length and a path. Correct it.")
 
 
 def _read_info(bag: Bag, tree: Tree) -> None:
@@ -220,18 +239,18 @@ def _read_info(bag: Bag, tree: Tree) -> None:
     if path is None:
         return
     entries: list[tuple[str, list[str]]] = []
-    for number, line in _lines(bag, tree, path):
+    for number, line in _lines(bag, tree, path, lists_files=False) or ():
         label, colon, value = line.partition(":")
         if line[0] in " \t" and entries:
             entries[-1][1].append(line.strip())
         elif colon:
             entries.append((label.strip(), [value.strip()]))
         else:
-            bag.refuse("info", path, f'line {number} is not of the form "Label: value". Correct it.')
+            bag.refuse_line("info", path, f'line {number} is not of the form "Label: value". Correct it.')
     bag.info = [Field(label, " ".join(parts)) for label, parts in entries]
     sizes = [size for name, size in tree.files.items() if _in_payload(name)]
     actual = f"{sum(sizes)}.{len(sizes)}"
     for oxum in (entry.value for entry in bag.info if entry.name.lower() == "payload-oxum"):
         if oxum != actual:
-            message = f"gives Payload-Oxum {oxum}, but the payload is {actual} (bytes.files). Make the bag again."
-            bag.refuse("oxum", path, message)
+            message = f"gives Payload-Oxum {oxum[:40]}, but the payload is {actual} (bytes.files). Make the bag again."
+            bag.refuse_line("oxum", path, message)

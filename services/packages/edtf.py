@@ -24,7 +24,8 @@ def is_edtf(text: str) -> bool:
     if "/" not in text:
         return _span(text) is not None
     ends = [_DRAFT_ENDS.get(end.upper(), end) for end in text.split("/")]
-    spans = [_span(end) for end in ends if end not in ("", "..")]
+    # An unspecified digit at the end of an interval is of level 2, and meemoo refuses it.
+    spans = [None if set(end.upper()) & {"X", "U"} else _span(end) for end in ends if end not in ("", "..")]
     known = [span for span in spans if span]
     return len(ends) == 2 and len(known) == len(spans) > 0 and known[0][0] <= known[-1][1]
 

@@ -9,8 +9,8 @@ from services.packages import openness
 
 VIEW = openness.CONSULT
 REUSE = (*openness.CONSULT, *openness.REUSE)
-# No request asks for this act, so a licence on the metadata alone leaves the content closed.
-METADATA = ("describe",)
+# A licence on the metadata alone opens the description, and leaves the content closed.
+METADATA = ("view-metadata",)
 
 
 class Licence(NamedTuple):

@@ -14,15 +14,20 @@ from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
-from typing import IO
+from typing import IO, NoReturn
 
 from events.details.intake import Folder
 from events.model import Problem, error
 from events.names import to_text
 from services.packages.tree import Tree
+from services.packages.unzipping import declared_members, open_member
 
 FILE_LIMIT = 1_000_000
 PATH_LIMIT = 32_768
+DEPTH_LIMIT = 2048
+# Every folder's path is held too, so a few deep paths in a small container can take as much as a million files do.
+ALL_PATHS_LIMIT = 250_000_000
+TAR_HEADER_LIMIT = 2**20
 # Deflate cannot pass 1,032 to 1, and only a run of one byte comes near it. Small containers are let off.
 RATIO_LIMIT = 500
 RATIO_FREE_BYTES = 2**30
@@ -51,7 +56,11 @@ class Entry:
 
 
 class _PastLimit(Exception):
-    pass
+    """Listing goes no further."""
+
+
+def _stop(rule: str, message: str) -> NoReturn:
+    raise _PastLimit(error(f"transfer.{rule}", "", message))
 
 
 @dataclass
@@ -65,6 +74,7 @@ class Source:
     folders: dict[str, Folder] = field(default_factory=dict)
     problems: list[Problem] = field(default_factory=list)
     size: int = 0
+    characters: int = 0
 
     def tree(self) -> Tree:
         sizes = {path: entry.size for path, entry in self.entries.items()}
@@ -84,10 +94,13 @@ class Source:
 
     def add(self, name: str, mode: int, size: int, modified_ns: int | None, open: Callable[[], IO[bytes]]) -> None:
         path = "/".join(part for part in name.split("/") if part not in ("", "."))
+        self.characters += len(name)
         if _LEAVES.search(name):
             self.refuse("outside-path", name, "leads out of the delivery. Pack it with a relative path.")
         elif len(path) > PATH_LIMIT or "\0" in path:
             self.refuse("path", path, f"has a zero byte, or more than {PATH_LIMIT:,} characters. Rename it.")
+        elif path.count("/") > DEPTH_LIMIT:
+            self.refuse("path", path, f"lies more than {DEPTH_LIMIT:,} folders deep. Move it up.")
         elif stat.S_ISLNK(mode):
             self.refuse("link", path, "is a link. Put the file itself in its place, or remove it.")
         elif stat.S_ISDIR(mode):
@@ -101,7 +114,7 @@ class Source:
             self.entries[path] = Entry(path, size, modified_ns, stat.S_IMODE(mode) or None, open)
             self.size += size
             self._add_parents(path)
-        self._check_limits()
+        self.check_limits(len(self.entries) + len(self.folders) + len(self.problems), self.size)
 
     def _add_folder(self, folder: Folder) -> None:
         if folder.path:
@@ -111,14 +124,15 @@ class Source:
     def _add_parents(self, path: str) -> None:
         while (path := path.rpartition("/")[0]) and path not in self.folders:
             self.folders[path] = Folder(path)
+            self.characters += len(path)
 
-    def _check_limits(self) -> None:
-        if len(self.entries) + len(self.folders) + len(self.problems) > FILE_LIMIT:
-            self.refuse("too-many-files", "", f"holds more than {FILE_LIMIT:,} files and folders. Split it.")
-            raise _PastLimit
-        if self.size > self.byte_limit:
-            self.refuse("ratio", "", f"unpacks to more than {RATIO_LIMIT} times its size. Hand it in uncompressed.")
-            raise _PastLimit
+    def check_limits(self, count: int = 0, size: int = 0) -> None:
+        if count > FILE_LIMIT:
+            _stop("too-many-files", f"holds more than {FILE_LIMIT:,} files and folders. Split it.")
+        if self.characters > ALL_PATHS_LIMIT:
+            _stop("path", f"has paths of more than {ALL_PATHS_LIMIT:,} characters in all. Split it.")
+        if size > self.byte_limit:
+            _stop("ratio", f"unpacks to more than {RATIO_LIMIT} times its size. Hand it in uncompressed.")
 
 
 @contextmanager
@@ -130,9 +144,9 @@ def open_source(path: Path, name: str = "") -> Iterator[Source]:
     with ExitStack() as stack:
         try:
             _list(source, path, stack)
-        except _PastLimit:
-            pass
-        except (*READ_FAULTS, ValueError) as fault:
+        except _PastLimit as limit:
+            source.problems.append(limit.args[0])
+        except (*READ_FAULTS, ValueError, IndexError, OverflowError, RecursionError) as fault:
             source.problems.append(source.unreadable("", fault))
         for clash in sorted(source.entries.keys() & source.folders.keys()):
             source.refuse("duplicate", clash, "is both a file and a folder. Rename one of them.")
@@ -193,11 +207,25 @@ def _open_file(top: bytes, path: bytes) -> IO[bytes]:
         return os.fdopen(os.dup(descriptor), "rb")
 
 
+class _TarMember(tarfile.TarInfo):
+    """tarfile reads a long name or a pax header whole, however large it says it is."""
+
+    __slots__ = ()
+
+    def _proc_member(self, archive: tarfile.TarFile) -> tarfile.TarInfo:
+        if self.type in b"LKxXg" and not 0 <= self.size <= TAR_HEADER_LIMIT:
+            _stop("broken", f"has a tar header of more than {TAR_HEADER_LIMIT // 2**20} MiB. Make the tar file again.")
+        member: tarfile.TarInfo = super()._proc_member(archive)  # type: ignore[misc]
+        if member.size < 0 or archive.offset <= member.offset:
+            raise tarfile.ReadError("a file in it has a size below zero")
+        return member
+
+
 def _list_tar(source: Source, file: IO[bytes]) -> None:
     head = file.read(6)
     file.seek(0)
     source.container = next((kind for magic, kind in _COMPRESSIONS.items() if head.startswith(magic)), source.container)
-    archive = tarfile.open(fileobj=file, encoding="utf-8", errors="surrogateescape")  # noqa: SIM115
+    archive = tarfile.open(fileobj=file, tarinfo=_TarMember, encoding="utf-8", errors="surrogateescape")  # noqa: SIM115
 
     def extract(member: tarfile.TarInfo) -> IO[bytes]:
         opened = archive.extractfile(member)
@@ -214,6 +242,9 @@ def _list_tar(source: Source, file: IO[bytes]) -> None:
         name = to_text(member.name.encode("utf-8", "surrogateescape"))
         modified = round(member.mtime * 10**6) * 1000 if abs(member.mtime) < 2**40 else None
         source.add(name, kind | stat.S_IMODE(member.mode), member.size, modified, partial(extract, member))
+        # Headers and what is refused must be unpacked too, to get past them. tarfile keeps every member.
+        source.check_limits(size=archive.offset)
+        member.pax_headers, member.linkname, member.uname, member.gname = {}, "", "", ""
     # tarfile takes a cut or damaged header for the end of the archive. A whole tar ends in zeros.
     stream = archive.fileobj
     stream.seek(archive.offset)
@@ -226,6 +257,7 @@ def _list_tar(source: Source, file: IO[bytes]) -> None:
 
 
 def _list_zip(source: Source, file: IO[bytes]) -> None:
+    source.check_limits(declared_members(file))
     archive = zipfile.ZipFile(file)
     for member in archive.infolist():
         extras = dict(_zip_extras(member.extra))
@@ -236,7 +268,7 @@ def _list_zip(source: Source, file: IO[bytes]) -> None:
         if member.flag_bits & 1:
             source.refuse("encrypted", name, "is encrypted. Pack it without a password.")
         else:
-            source.add(name, mode, member.file_size, _zip_time(member, extras), partial(archive.open, member))
+            source.add(name, mode, member.file_size, _zip_time(member, extras), partial(open_member, archive, member))
 
 
 def _zip_extras(extra: bytes) -> Iterator[tuple[int, bytes]]:

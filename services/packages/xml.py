@@ -1,15 +1,17 @@
 """Read delivered XML within limits, resolving no entity and fetching nothing."""
 
-import codecs
 import re
 
 from lxml import etree
 
-from events.text import UnclearEncoding, decode_text, marked_encoding
+from events.text import UnclearEncoding, decode_text, encoding_named, marked_encoding
 from services.packages.tree import Tree
 
 SIZE_LIMIT = 256 * 2**20
 DEPTH_LIMIT = 256  # libxml2's own, while huge_tree is off
+# A parsed element takes some hundreds of bytes, and can be written in four.
+NODE_LIMIT = 10_000_000
+TOO_MANY_NODES = f"has more than {NODE_LIMIT:,} elements and attributes. Split the delivery."
 HEAD_SIZE = 8192
 
 _DECLARED = re.compile(rb"""<\?xml[^>]*?encoding\s*=\s*["']([^"']*)["']""")
@@ -41,6 +43,8 @@ def parse_bytes(data: bytes) -> etree._Element:
     try:
         if encoding != "utf-8":
             data = decode_text(data, encoding).encode()
+        if len(data) > NODE_LIMIT and nodes_in(data) > NODE_LIMIT:
+            raise UnreadableXml(TOO_MANY_NODES)
         root = etree.fromstring(data, _PARSER)
     except UnclearEncoding as fault:
         raise UnreadableXml(str(fault)) from fault
@@ -49,6 +53,11 @@ def parse_bytes(data: bytes) -> etree._Element:
     if b"<!DOCTYPE" in data and (b"<!ENTITY" in data or next(root.iter(etree.Entity), None) is not None):
         raise UnreadableXml("uses an entity from a DTD, which is never resolved. Write out the text instead.")
     return root
+
+
+def nodes_in(data: bytes) -> int:
+    """No fewer than the elements and attributes that there are, counted without parsing."""
+    return data.count(b"<") - data.count(b"</") + data.count(b"=")
 
 
 def encoding_of(data: bytes) -> str:
@@ -74,11 +83,9 @@ def declared_encoding(data: bytes) -> str:
     if match is None or match[1] in (b"UTF-8", b"utf-8"):
         return "utf-8"
     name = match[1].decode("ascii", "replace")
-    try:
-        "<".encode(name)
-        return codecs.lookup(name).name
-    except (LookupError, ValueError) as fault:
-        raise UnreadableXml(f'declares the unknown encoding "{name[:40]}". Save it as UTF-8.') from fault
+    if encoding := encoding_named(name):
+        return encoding
+    raise UnreadableXml(f'declares the unknown encoding "{name[:40]}". Save it as UTF-8.')
 
 
 def is_utf8(data: bytes) -> bool:
@@ -96,6 +103,8 @@ def _explained(data: bytes, reason: str) -> str:
         return str(fault)
     if "Excessive depth" in reason:
         return f"nests elements more than {DEPTH_LIMIT} deep. Flatten it."
+    if "XML_PARSE_HUGE" in reason or "too long" in reason.lower():
+        return "has a text or a name that is too long to read: 10 MB is the most. Put it in a file of its own."
     return f"is not well-formed XML: {' '.join(reason.split())}. Correct it, or export it again."
 
 

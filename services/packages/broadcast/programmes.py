@@ -21,9 +21,10 @@ _PROXY_FOLDER = re.compile(_PROXY, re.I)
 _MARKED = re.compile(rf"(.+)[ ._-](?:({_PROXY})|{_HIGH})", re.I | re.S)
 _FRAME = re.compile(r"(.*?)([0-9]{1,12})", re.S)
 _NUMBER = r"([0-9]{1,3})(?:[ _-]?(?:of|van)[ _-]?([0-9]{1,3}))?"
-_NAMED_PART = re.compile(rf"(.+?)[ ._-]+(?:part|pt|deel|reel|side)[ ._-]?{_NUMBER}", re.I | re.S)
-_NUMBERED = re.compile(rf"(.+?)[ ._-]+{_NUMBER}", re.I | re.S)
-_LAST_WORD = re.compile(r"[ ._-]+[^ ._-]*$")
+_NAMED_PART = re.compile(rf"(.*?[^ ._-])[ ._-]++(?:part|pt|deel|reel|side)[ ._-]?{_NUMBER}", re.I | re.S)
+_NUMBERED = re.compile(rf"(.*?[^ ._-])[ ._-]++{_NUMBER}", re.I | re.S)
+_BETWEEN_WORDS = re.compile(r"[ ._-]+")
+_LONGEST_NAME = 255  # on a file system; a name in a tar can be much longer
 
 Key = tuple[str, str]
 
@@ -156,10 +157,9 @@ class _Sorting:
 
     def owner(self, file: File) -> Programme | None:
         """The programme of the file's name, less any words at its end: news.nl.stl is of news.mxf."""
-        name = file.name
-        while file.key(name) not in self.by_key and (shorter := _LAST_WORD.sub("", name)) != name:
-            name = shorter
-        return self.by_key.get(file.key(name))
+        ends = [gap.start() for gap in _BETWEEN_WORDS.finditer(file.name, 0, _LONGEST_NAME)]
+        found = (self.by_key.get(file.key(file.name[:end])) for end in reversed([*ends, len(file.name)]))
+        return next(filter(None, found), None)
 
     def film_beside(self, file: File) -> Programme | None:
         """Frames are often named by the scanner, so a folder's only film also takes files of another name."""

@@ -20,7 +20,7 @@ from services.packages.edavid.scanning import Container, scan
 from services.packages.edavid.schema import container_schema
 from services.packages.model import Embedded, Entity, Member, Package, Representation
 from services.packages.outgoing import Places
-from services.packages.source import FILE_LIMIT, PATH_LIMIT
+from services.packages.source import DEPTH_LIMIT, FILE_LIMIT, PATH_LIMIT
 from services.packages.tree import Tree
 from services.packages.xsd import agreed_faults, violations
 
@@ -47,6 +47,7 @@ def _is_container(tree: Tree, path: str) -> bool:
 def read(tree: Tree, agreement: Agreement) -> Package:
     package = open_package("edavid", tree, agreement)
     places = Places([*tree.files, *tree.folders])
+    identified: dict[str, str] = {}
     for path in content_of(package):
         entity = Entity(path, "record", posixpath.basename(path))
         package.members[path].entity = path
@@ -62,6 +63,9 @@ def read(tree: Tree, agreement: Agreement) -> Package:
             package.entities.append(entity)
             continue
         reading.read(entity, places.take(posixpath.splitext(path)[0]))
+        if (identifier := text(reading.root, "identifier")) and identified.setdefault(identifier, path) != path:
+            message = f'has the identifier "{identifier[:80]}", as {identified[identifier]} has. Give each its own.'
+            reading.report("duplicate-identifier", message)
     drop_needless_warnings(package)
     return package
 
@@ -183,7 +187,7 @@ class _Reading:
     def _name(self, written: str) -> str:
         name = to_text(to_bytes(written))
         parts = [part for part in name.replace("\0", "").split("/") if part not in ("", ".", "..")]
-        safe = "/".join(parts)[:PATH_LIMIT].rstrip("/") or "file"
+        safe = "/".join(parts[-DEPTH_LIMIT:])[:PATH_LIMIT].rstrip("/") or "file"
         if safe != name:
             self.report("file-name", f'names a file "{name[:200]}". Give it a relative path that stays inside.')
         return safe

@@ -160,7 +160,7 @@ class _Scanner:
         self._file: Span | None = None
         self._base64: Base64 | None = None
         self._depth_in_file = 0
-        self._held = 0
+        self._held = self._nodes = 0
 
     def feed(self, block: bytes) -> None:
         before, in_file = self.parser.CurrentByteIndex, self._file is not None
@@ -182,10 +182,13 @@ class _Scanner:
         if self._file:
             self._start_in_file(self._file, written, declared)
             return
+        self._nodes += 1 + len(attributes)
+        if self._nodes > xml.NODE_LIMIT:
+            raise xml.UnreadableXml(xml.TOO_MANY_NODES)
         element = self.builder.start(tag, {_names(key)[0]: value for key, value in attributes.items()})
         element.sourceline = min(self.parser.CurrentLineNumber, 65_535)  # all that libxml2 has room for
         self._open.append(element)
-        self._scopes.append(self._scopes[-1] | declared)
+        self._scopes.append(self._scopes[-1] | declared if declared else self._scopes[-1])
         kind = xml.local_name(element)
         if kind in ("record", "bitstream", "xml"):
             self.spans[element] = Span(written, self.parser.CurrentByteIndex)

@@ -11,13 +11,16 @@ DEPTH_LIMIT = 100
 def nest(items: Sequence[Entity], sidecars: Sequence[Sidecar]) -> list[Entity]:
     """The items, parents first. A relation to an item outside the delivery stays a field, as all relations do."""
     by_key = {item.key: item for item in items}
+    levels_below = dict.fromkeys(by_key, 0)
     for sidecar, part, whole in _relations(sidecars):
         above = _ancestry(by_key, whole)
-        if part in above or len(above) > DEPTH_LIMIT:
+        if part in above or len(above) + levels_below[part] > DEPTH_LIMIT:
             message = f"makes {part} a part of itself, or nests it over {DEPTH_LIMIT} deep. Correct <dc_relations>."
             sidecar.report("relation", message)
         elif by_key[part].parent is None:
             by_key[part].parent = whole
+            for distance, key in enumerate(above, 1):
+                levels_below[key] = max(levels_below[key], levels_below[part] + distance)
     return sorted(items, key=lambda item: len(_ancestry(by_key, item.key)))
 
 

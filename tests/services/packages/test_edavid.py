@@ -71,6 +71,12 @@ def test_each_rule_is_broken_alone(make_folder, container, rule, remedy):
     assert_only(verdict(make_folder({NAME: container}), "edavid").problems, f"edavid.{rule}", NAME, remedy)
 
 
+def test_two_containers_cannot_share_an_identifier(make_folder):
+    problems = verdict(make_folder({"a.xml": CONTAINER, "b.xml": CONTAINER}), "edavid").problems
+
+    assert_only(problems, "edavid.duplicate-identifier", "b.xml", "Give each its own")
+
+
 def test_a_migration_that_is_not_told_gives_a_warning(make_folder):
     problems = verdict(make_folder({NAME: changed("<aip:migration>.*</aip:migration>", "")}), "edavid").problems
 
@@ -140,8 +146,9 @@ def test_a_container_in_another_form_holds_the_same_files(make_folder, container
     assert package_of(folder).entities[0].title.startswith("Zoë")
 
 
-def test_a_container_is_read_from_a_zip(tmp_path):
-    with zipfile.ZipFile(tmp_path / "one.zip", "w", zipfile.ZIP_DEFLATED) as packed:
+@pytest.mark.parametrize("method", [zipfile.ZIP_DEFLATED, zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_container_is_read_from_a_zip(tmp_path, method):
+    with zipfile.ZipFile(tmp_path / "one.zip", "w", method) as packed:
         packed.writestr(NAME, CONTAINER)
 
     assert len(unpacked(tmp_path / "one.zip")) == 3

@@ -1,10 +1,13 @@
 import hashlib
 import re
+from datetime import date
 
 import pytest
 
 from events.vocabulary import Outcome
+from services.packages.meemoo import relations
 from services.packages.meemoo.fields import ELEMENTS
+from services.workflow.rights import rule
 from tests.support.packages import assert_only, edited, example, package_of, verdict
 
 FILES = example("meemoo")
@@ -201,6 +204,23 @@ def test_items_nest_by_their_relations(make_folder):
 
     assert package.problems == []
     assert [(one.identifier, one.parent) for one in package.entities] == [("c", None), ("b", "c.xml"), ("a", "b.xml")]
+
+
+@pytest.mark.parametrize("step", [1, -1], ids=["parts first", "wholes first"])
+def test_items_nest_no_deeper_than_the_limit(problems, monkeypatch, step):
+    monkeypatch.setattr(relations, "DEPTH_LIMIT", 2)
+    relation = "<PID>p{}</PID><dc_relations><is_deel_van>p{}</is_deel_van></dc_relations>"
+    files = {f"{n}.xml": adding(relation.format(n, n + step)) for n in range(4)} | {
+        f"{n}.wav": ESSENCE for n in range(4)
+    }
+
+    assert [one.rule for one in problems(files)] == ["meemoo.relation"]
+
+
+def test_a_licence_on_the_metadata_opens_only_the_description(make_folder):
+    (item,) = package_of(make_folder(FILES), "meemoo").entities
+
+    assert [rule(item.rights, use, (), date.max).verdict for use in ("describe", "view")] == ["granted", "refused"]
 
 
 NAMING = adding("<dc_identifier_localids><bestandsnaam>tape.wav</bestandsnaam></dc_identifier_localids>")

@@ -2,6 +2,7 @@ import io
 import os
 import tarfile
 import zipfile
+import zlib
 
 import pytest
 
@@ -78,6 +79,19 @@ def test_limits_refuse_before_anything_is_unpacked(tmp_path, monkeypatch):
 
     monkeypatch.setattr(sources, "FILE_LIMIT", 0)
     assert listed(tmp_path / "d.zip")[1] == [("transfer.too-many-files", "")]
+
+
+@pytest.mark.parametrize("method", [zipfile.ZIP_BZIP2, zipfile.ZIP_LZMA])
+def test_a_member_in_bzip2_or_lzma_is_read_whole_and_held_against_its_crc(tmp_path, method):
+    content, path = bytes(range(256)) * 3000, tmp_path / "d.zip"
+    with zipfile.ZipFile(path, "w", method) as archive:
+        archive.writestr("a", content)
+    with open_source(path) as source:
+        assert source.tree().read("a") == content
+
+    path.write_bytes(path.read_bytes().replace(zlib.crc32(content).to_bytes(4, "little"), bytes(4)))
+    with open_source(path) as source, pytest.raises(zipfile.BadZipFile, match="CRC"):
+        source.tree().read("a")
 
 
 def test_an_empty_folder_is_no_delivery(tmp_path):
