@@ -7,6 +7,7 @@ import calendar
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from lxml import etree
@@ -18,6 +19,7 @@ XSI = "http://www.w3.org/2001/XMLSchema-instance"
 # Under an element that allows anything, this one holds a field whose name is no XML name.
 NAMED_FIELD = "{urn:kroniek:description}field"
 ANYTHING = "anything"
+DATES_REMEMBERED = 4096
 
 _PART = re.compile(r"(\w+)([?*+]?)(?::(\w+))?")
 _MOMENT = re.compile(
@@ -50,6 +52,7 @@ def moment(*precisions: str) -> Text:
     examples = {"year": "2016", "month": "2016-01", "day": "2016-01-27", "time": "2016-01-27T13:00:00"}
     allowed = {list(examples).index(precision) + 1 for precision in precisions}
 
+    @lru_cache(maxsize=DATES_REMEMBERED)
     def fits(text: str) -> bool:
         match = _MOMENT.fullmatch(text.strip())
         if not match or match.lastindex not in allowed:
@@ -180,9 +183,10 @@ class Grammar:
         seen: set[int] = set()
         previous: Part | None = None
         loose = element.text or ""
-        for child in element:
+        known, fields, groups = parent.children, record.fields, None if parent.path else record.groups
+        for child in element[:]:  # a slice costs far less than lxml's iterator
             loose += child.tail or ""
-            part = parent.children.get(child.tag) or self._unknown(child, parent, record)
+            part = known.get(child.tag) or self._unknown(child, parent, record)
             if part is None:
                 continue
             if part.position in seen and not part.repeats:
@@ -190,10 +194,13 @@ class Grammar:
             elif previous and part.position < previous.position:
                 record.fault(child, f"<{part.name}> comes after <{previous.name}>. Put it before.")
             seen.add(part.position)
-            previous, start = part, len(record.fields)
-            self._walk(child, part, record)
-            if not parent.path:
-                record.groups.setdefault(part.name, []).append(record.fields[start:])
+            previous, start = part, len(fields)
+            if part.text and not child.keys():
+                _read_text(child, part, part.text, record)
+            else:
+                self._walk(child, part, record)
+            if groups is not None:
+                groups.setdefault(part.name, []).append(fields[start:])
         if loose.strip():
             record.fault(element, f"<{parent.name}> holds text of its own. Put that in one of its elements.")
         for position, names in parent.needed.items():

@@ -3,6 +3,7 @@
 import calendar
 import re
 from datetime import date
+from functools import lru_cache
 
 CONSULT = ("disseminate",)
 REUSE = ("use",)
@@ -37,6 +38,7 @@ def plain(text: str) -> str:
     return " ".join(text.lower().split()).rstrip(".")
 
 
+@lru_cache(maxsize=256)
 def event_type(kind: str) -> str:
     """The Library of Congress term for a producer's word. Closing, reopening and the unknown change the record."""
     return next((_TYPE_BY_WORD[word] for word in plain(kind).split() if word in _TYPE_BY_WORD), "modification")

@@ -11,8 +11,6 @@ from services.packages.grammar import NAMED_FIELD, Part
 from services.packages.topx import meaning
 from services.packages.topx.elements import NAME_LIMIT, NAMESPACE, TOPX, VALUE_LIMIT
 
-_RIGHTS = ("gebruiksrechten", "vertrouwelijkheid", "openbaarheid")
-
 
 def compose(level: str, identifier: str, title: str, fields: Sequence[Field], rights: Sequence[Rights]) -> bytes:
     own = [Field("identificatiekenmerk", identifier), Field("aggregatieniveau", level)]
@@ -23,7 +21,7 @@ def compose(level: str, identifier: str, title: str, fields: Sequence[Field], ri
     root = _document(kind, own + rest)
     # The rights in the ledger are what holds. They may have changed since the delivery, or never have been ToPX.
     if set(meaning.rights(TOPX.read(root))) != set(rights):
-        rest = [one for one in rest if one.name.partition("/")[0] not in _RIGHTS]
+        rest = [one for one in rest if one.name.partition("/")[0] not in meaning.RIGHTS_ELEMENTS]
         root = _document(kind, own + rest + [one for statement in rights for one in _as_fields(statement)])
     return etree.tostring(root, encoding="UTF-8", xml_declaration=True, pretty_print=True)
 

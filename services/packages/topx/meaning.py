@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
+from functools import lru_cache
 from typing import NamedTuple
 
 from events.details.structure import Field, Rights
@@ -11,6 +12,9 @@ from services.packages.grammar import Record, value_at
 from services.packages.model import PastEvent
 from services.packages.openness import first_day, last_day, plain
 from services.packages.topx.elements import NOT_CONFIDENTIAL
+
+RIGHTS_ELEMENTS = ("gebruiksrechten", "vertrouwelijkheid", "openbaarheid")
+Groups = tuple[tuple[Field, ...], ...]
 
 _CLOSING = ("afsluit", "afgesloten", "sluiting", "gesloten", "afhandeling", "afgehandeld")
 _REOPENING = ("heropen",)
@@ -54,11 +58,17 @@ def history(record: Record, source: str) -> list[PastEvent]:
 
 
 def rights(record: Record) -> list[Rights]:
-    return [*_use(record), *_confidentiality(record), *_openness(record)]
+    return list(_rights(*(tuple(map(tuple, record.each(name))) for name in RIGHTS_ELEMENTS)))
 
 
-def _use(record: Record) -> Iterator[Rights]:
-    for group in record.each("gebruiksrechten"):
+@lru_cache(maxsize=256)
+def _rights(use: Groups, confidentiality: Groups, public: Groups) -> tuple[Rights, ...]:
+    """Remembered, since most records of an export have the terms of their neighbours."""
+    return (*_use(use), *_confidentiality(confidentiality), *_openness(public))
+
+
+def _use(groups: Groups) -> Iterator[Rights]:
+    for group in groups:
         terms, time = value_at(group, "gebruiksrechten/omschrijvingVoorwaarden"), when(group)
         if plain(terms) in openness.FREE and (span := _span(time)):
             yield Rights("copyright", openness.REUSE, "allow", *span, citation="gebruiksrechten", note=terms)
@@ -67,18 +77,18 @@ def _use(record: Record) -> Iterator[Rights]:
             yield Rights("copyright", openness.REUSE, "conditional", *span, citation="gebruiksrechten", note=terms)
 
 
-def _confidentiality(record: Record) -> Iterator[Rights]:
+def _confidentiality(groups: Groups) -> Iterator[Rights]:
     statements = [
         (level == NOT_CONFIDENTIAL, level, when(group))
-        for group in record.each("vertrouwelijkheid")
+        for group in groups
         for level in [value_at(group, "vertrouwelijkheid/classificatieNiveau")]
     ]
     return _timeline(statements, Rights("policy", openness.HANDLE, citation="vertrouwelijkheid"))
 
 
-def _openness(record: Record) -> Iterator[Rights]:
+def _openness(groups: Groups) -> Iterator[Rights]:
     statements = []
-    for group in record.each("openbaarheid"):
+    for group in groups:
         limits = [one.value for one in group if one.name == "openbaarheid/omschrijvingBeperkingen"]
         is_open = bool(limits) and all(plain(limit) in openness.OPEN for limit in limits)
         statements.append((is_open, "; ".join(limits), when(group)))
