@@ -128,6 +128,12 @@ def _faults(agreement: Agreement) -> Iterator[tuple[toml.Place, str]]:
             yield ("rules", pattern), f'fits no rule. Did you mean "{near[0]}"?'
         elif pattern in RULE_FAMILIES:
             yield ("rules", pattern), f'fits no rule. Write "{pattern}.*" for all of these.'
+    for entry in agreement.allowed_formats:
+        if "/" not in entry:
+            yield (
+                ("allowed_formats",),
+                f'cannot hold "{entry}". Give each PUID or media type, as fmt/353 or image/tiff.',
+            )
     for index, rights in enumerate(agreement.rights):
         days = {"start": rights.start, "end": rights.end}
         if wrong := [key for key, day in days.items() if day is not None and not _is_day(day)]:

@@ -16,6 +16,7 @@ from services.packages.lookup import Names
 from services.packages.tree import Tree
 
 SIZE_LIMIT = 256 * 2**20
+LINE_LIMIT = 2_000_000
 # Past this many unreadable lines the file is no list at all, and naming more of them helps nobody.
 FAULTS_NAMED = 20
 
@@ -58,6 +59,10 @@ def read_lists(tree: Tree, agreement: Agreement, format: str) -> Listed:
     return reading.listed
 
 
+def has_too_many_lines(data: bytes) -> bool:
+    return max(data.count(b"\n"), data.count(b"\r")) > LINE_LIMIT
+
+
 class _Reading:
     def __init__(self, tree: Tree, agreement: Agreement, format: str) -> None:
         self.tree, self.agreement, self.format = tree, agreement, format
@@ -97,8 +102,11 @@ class _Reading:
         if self.tree.files[source] > SIZE_LIMIT:
             raise UnreadableChecksum(f"is larger than the {SIZE_LIMIT // 2**20} MiB allowed for a list. Split it.")
         data = self.tree.read(source)
-        if marked_encoding(data) not in (None, "utf-8-sig"):
-            return decode_text(data)
+        wide = marked_encoding(data) not in (None, "utf-8-sig")
+        if has_too_many_lines(data) or (not wide and data.count(b"\0") > LINE_LIMIT):
+            raise UnreadableChecksum(f"has more than {LINE_LIMIT:,} lines. Split it.")
+        if wide:
+            return decode_text(data).replace("\0", "")
         # Names in a code page keep their bytes here: the files that are there show which page it is.
         return re.sub("\r+\n|\r", "\n", to_text(data)).replace("\n\ufeff", "\n").removeprefix("\ufeff")
 

@@ -9,6 +9,7 @@ from events.details.structure import Field
 from events.model import Problem, error, warning
 from events.text import UnclearEncoding, decode_text, marked_encoding
 from services.packages.checksum_lines import column_key
+from services.packages.checksum_lists import LINE_LIMIT, has_too_many_lines
 from services.packages.tree import Tree
 
 PLACES = ("metadata.csv", "metadata/metadata.csv")
@@ -53,8 +54,11 @@ def read_table(tree: Tree) -> Table | None:
     if tree.files[path] > SIZE_LIMIT:
         table.refuse(f"is larger than the {SIZE_LIMIT // 2**20} MiB allowed. Split the delivery.")
         return table
+    if has_too_many_lines(data := tree.read(path)):
+        table.refuse(f"has more than {LINE_LIMIT:,} lines. Split the delivery.")
+        return table
     try:
-        _read_rows(table, _decoded(table, tree.read(path)))
+        _read_rows(table, _decoded(table, data))
     except UnclearEncoding as fault:
         table.refuse(str(fault))
     return table
@@ -67,7 +71,7 @@ def _decoded(table: Table, data: bytes) -> str:
         if marked_encoding(data):
             raise
     # Rows pasted from elsewhere leave a file that is UTF-8 in part.
-    text = decode_text(b"".join(map(_as_utf8, re.split(rb"([\0-\x7f]+)", data))))
+    text = decode_text(re.sub(rb"[\x80-\xff]+", lambda run: _as_utf8(run[0]), data))
     message = 'is not all UTF-8; the rest was read as Windows-1252. Check its accents, or save it as "CSV UTF-8".'
     table.problems.append(warning("folder.metadata-encoding", table.path, message))
     return text

@@ -30,6 +30,7 @@ def schema(body):
         ('rules = {topx = "error"}', 'Write "topx.*" for all'),
         ('rights = [{end = "1 May 2080"}]', "rights.end must be a date"),
         ("rights = [{start = 2080-01-01, end = 2070-01-01}]", "rights.end lies before"),
+        ('allowed_formats = ["PDF"]', "Give each PUID or media type"),
         ("format = topx", "is not valid TOML"),
         ('format = "topx"\nxsd = "absent.xsd"', "Nothing is fetched"),
     ],

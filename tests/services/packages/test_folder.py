@@ -94,6 +94,15 @@ def test_a_rule_broken_alone_gives_its_code_path_and_remedy(make_folder, severit
     assert remedy in problem.message
 
 
+@pytest.mark.parametrize(
+    ("name", "end"), [("all.md5", b"\n"), ("all.md5", b"\r"), ("all.md5", b"xx\0"), ("metadata.csv", b"\n")]
+)
+def test_a_list_or_table_of_too_many_lines_is_refused_unread(make_folder, name, end):
+    (problem,) = check(make_folder({name: (b"x" + end) * 2_000_001}), agreed("default")).problems
+
+    assert problem.path == name and "more than 2,000,000 lines" in problem.message
+
+
 def test_the_agreement_names_the_algorithm_where_the_list_does_not(make_folder):
     folder = make_folder(encoded({"a": CONTENT, "checksums.txt": f"{hashlib.sha3_256(CONTENT).hexdigest()}  a"}))
 
