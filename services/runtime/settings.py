@@ -1,5 +1,6 @@
 """Settings come from flags, `KRONIEK_*` variables and `kroniek.toml`, in that order."""
 
+import difflib
 import os
 from collections.abc import Mapping
 from pathlib import Path
@@ -10,6 +11,7 @@ from msgspec import inspect as shapes
 
 from events.errors import Refused, WrongUsage
 from events.terms import toml
+from services.runtime.known_settings import NAMES, SECTIONS
 
 if TYPE_CHECKING:
     from events.log.kafka_settings import KafkaSettings
@@ -19,7 +21,7 @@ PREFIX = "KRONIEK_"
 T = TypeVar("T")
 
 
-class _Core(msgspec.Struct, frozen=True):
+class Core(msgspec.Struct, frozen=True):
     database_url: str = ""
     kafka: str = ""
     locations: tuple[str, ...] = ()
@@ -33,7 +35,7 @@ class Settings:
         self.values = dict(values or {})
         if "kafka_servers" in self.values:
             self.values.setdefault("kafka", self.values["kafka_servers"])
-        core = self.section("", _Core)
+        core = self.section("", Core)
         self.database_url, self.locations = core.database_url, core.locations
         self.kafka: KafkaSettings | None = None
         if core.kafka:
@@ -91,4 +93,15 @@ def _read(path: Path) -> dict[str, Any]:
     values: dict[str, Any] = {}
     for key, value in table.items():
         values |= {f"{key}_{name}": item for name, item in value.items()} if isinstance(value, dict) else {key: value}
+    if slips := [f"{path} has {key}, which is no setting. {meant(key)}" for key in values if key not in NAMES]:
+        raise WrongUsage("\n".join(slips))
     return values
+
+
+def meant(key: str) -> str:
+    """The remedy for an unknown name. In TOML, a key below a `[table]` line belongs to that table."""
+    table, _, rest = key.partition("_")
+    if rest in NAMES and any(section.prefix == table for section in SECTIONS):
+        return f"If you mean {rest}, put it above the first [table]."
+    near = difflib.get_close_matches(key.lower(), NAMES, 1)
+    return f'Did you mean "{near[0]}"?' if near else "Remove it; docs/configuration.md lists the settings."

@@ -30,13 +30,15 @@ class SealingSettings(Struct, frozen=True):
     authority: str = ""
     authority_certificate: str = ""
 
+    def key_folder(self, home: Path) -> Path:
+        return Path(self.keys).expanduser() if self.keys else home / "keys"
+
 
 class Signing:
     def __init__(self, context: Context) -> None:
         self._context = context
         self.settings = context.settings.section("sealing", SealingSettings)
-        folder = Path(self.settings.keys).expanduser() if self.settings.keys else context.settings.home / "keys"
-        self.keyring = Keyring(folder, context.locations)
+        self.keyring = Keyring(self.settings.key_folder(context.settings.home), context.locations)
 
     async def public(self) -> PublicKey:
         """The current key. The first call makes one."""

@@ -13,11 +13,17 @@ if TYPE_CHECKING:
     from services.runtime.ledger import Ledger
 
 
+def _terms(_context: click.Context, option: click.Parameter, start: str) -> list[str]:
+    from events.vocabulary import Outcome, Step
+
+    return [term.value for term in (Step if option.name == "step" else Outcome) if term.startswith(start.lower())]
+
+
 @click.command("events")
 @click.argument("id", required=False)
 @click.option("--follow", "-f", is_flag=True, help="Go on printing events as they come.")
-@click.option("--step", multiple=True, help="Only this step, such as virus-check.")
-@click.option("--outcome", multiple=True, help="Only success, warning, failure or skipped.")
+@click.option("--step", multiple=True, shell_complete=_terms, help="Only this step, such as virus-check.")
+@click.option("--outcome", multiple=True, shell_complete=_terms, help="Only success, warning, failure or skipped.")
 @click.option("--agent", multiple=True, help="Only events by a person or a tool with this in its name.")
 @click.option("--since", metavar="TIME", help="From the start of this year, month, day or time.")
 @click.option("--until", metavar="TIME", help="To the end of this year, month, day or time.")
