@@ -17,6 +17,7 @@ from events.terms import toml
 from events.terms.policy import Algorithm, LevelName
 from events.terms.profile import Profile
 from events.terms.quality import Quality
+from events.terms.recipients import FORMS, recipient
 
 DEFAULT = "default"
 Format = Literal["auto", "folder", "bagit", "topx", "mdto", "meemoo", "eark", "edavid", "broadcast"]
@@ -128,6 +129,8 @@ def _faults(agreement: Agreement) -> Iterator[tuple[toml.Place, str]]:
             yield ("rules", pattern), f'fits no rule. Did you mean "{near[0]}"?'
         elif pattern in RULE_FAMILIES:
             yield ("rules", pattern), f'fits no rule. Write "{pattern}.*" for all of these.'
+    if None in map(recipient, agreement.notify):
+        yield ("notify",), f"holds an entry that names no recipient. {FORMS}"
     for entry in agreement.allowed_formats:
         if "/" not in entry:
             yield (

@@ -184,7 +184,7 @@ class Grammar:
         previous: Part | None = None
         loose = element.text or ""
         known, fields, groups = parent.children, record.fields, None if parent.path else record.groups
-        for child in element[:]:  # a slice costs far less than lxml's iterator
+        for child in element[:]:  # type: ignore[index]  # a slice costs less than lxml's iterator
             loose += child.tail or ""
             part = known.get(child.tag) or self._unknown(child, parent, record)
             if part is None:

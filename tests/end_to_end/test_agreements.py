@@ -31,6 +31,7 @@ def schema(body):
         ('rights = [{end = "1 May 2080"}]', "rights.end must be a date"),
         ("rights = [{start = 2080-01-01, end = 2070-01-01}]", "rights.end lies before"),
         ('allowed_formats = ["PDF"]', "Give each PUID or media type"),
+        ('notify = ["desk@example.org", "the desk"]', "notify holds an entry that names no recipient"),
         ("format = topx", "is not valid TOML"),
         ('format = "topx"\nxsd = "absent.xsd"', "Nothing is fetched"),
     ],
