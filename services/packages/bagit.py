@@ -102,7 +102,7 @@ class _Names:
 
     def find(self, listed: str) -> str | None:
         decoded = _PERCENT.sub(lambda match: chr(int(match[1], 16)), listed)
-        for path in (decoded, listed):
+        for path in (decoded, listed, decoded.rstrip(" \t")):
             if path in self._files:
                 return path
         if not self._loose:
@@ -211,6 +211,8 @@ def _resolve(bag: Bag, names: _Names, written: str, source: str) -> str | None:
         bag.refuse_line("outside-path", source, message)
     elif path is None:
         remedy = "Nothing is fetched: add it to the bag." if source == "fetch.txt" else "Add it to the bag."
+        if "\ufffd" in written:
+            remedy = f"Its name is not in UTF-8 there: save {source} in the encoding that bagit.txt names."
         bag.refuse("missing-file", written[:1000], f"is listed in {source} but is not there. {remedy}")
     return path
 

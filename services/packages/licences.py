@@ -7,7 +7,8 @@ from typing import NamedTuple
 from events.details.structure import Rights
 from services.packages import openness
 
-VIEW = openness.CONSULT
+# Viewing gives access copies only, never the master.
+VIEW = ("view",)
 REUSE = (*openness.CONSULT, *openness.REUSE)
 # A licence on the metadata alone opens the description, and leaves the content closed.
 METADATA = ("view-metadata",)

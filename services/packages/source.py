@@ -10,7 +10,7 @@ import tarfile
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from functools import partial
 from pathlib import Path
@@ -180,7 +180,7 @@ def _list_folder(source: Source, top: bytes) -> None:
         for name, status in found:
             path = os.path.join(folder, name)
             # "./" keeps a folder named "C:" from being taken for a drive.
-            opener = partial(_open_file, top, path)
+            opener = partial(_open_file, top, path, (status.st_dev, status.st_ino))
             source.add("./" + to_text(path), status.st_mode, status.st_size, status.st_mtime_ns, opener)
             if stat.S_ISDIR(status.st_mode):
                 pending.append(path)
@@ -202,7 +202,14 @@ def _opened(top: bytes, path: bytes, flags: int) -> Iterator[int]:
         os.close(descriptor)
 
 
-def _open_file(top: bytes, path: bytes) -> IO[bytes]:
+def _open_file(top: bytes, path: bytes, listed: tuple[int, int]) -> IO[bytes]:
+    # One call is enough where it leads to the very file that was listed.
+    with suppress(OSError):
+        descriptor = os.open(top + b"/" + path, os.O_RDONLY | os.O_NOFOLLOW | os.O_NONBLOCK | os.O_NOCTTY)
+        status = os.fstat(descriptor)
+        if (status.st_dev, status.st_ino) == listed and stat.S_ISREG(status.st_mode):
+            return open(descriptor, "rb", buffering=8192)
+        os.close(descriptor)
     with _opened(top, path, os.O_NONBLOCK) as descriptor:
         return os.fdopen(os.dup(descriptor), "rb")
 

@@ -1,6 +1,7 @@
 """Find what a programme's hi-res representation lacks: a frame, a part, a sub-file, or the main file itself."""
 
 import re
+import unicodedata
 from collections.abc import Iterator, Mapping, Sequence
 from itertools import pairwise
 
@@ -9,6 +10,9 @@ from events.names import extension
 from services.packages.broadcast.programmes import Programme
 
 GAPS_NAMED = 20
+
+_WHOLE = re.compile(r"(\d{1,18}|[1-9]\d{0,2}([ ,.'])\d{3}(?:\2\d{3}){0,4})(?:[.,]00?)?", re.ASCII)
+_UNCLEAR = re.compile(r"\d+[.,]000", re.ASCII)
 
 
 def problems_of(programme: Programme, declared: Mapping[str, str]) -> Iterator[Problem]:
@@ -38,7 +42,10 @@ def problems_of(programme: Programme, declared: Mapping[str, str]) -> Iterator[P
 
 
 def number(text: str | None) -> int | None:
-    return int(text) if text and re.fullmatch("[0-9]{1,18}", text) else None
+    """A whole number, also as a spreadsheet shows it: 4.0 or 84,025. Not 4.000 or 8.4E+10, which could mean two."""
+    plain = unicodedata.normalize("NFKC", text or "")
+    match = None if _UNCLEAR.fullmatch(plain) else _WHOLE.fullmatch(plain)
+    return int(re.sub(r"\D", "", match[1])) if match else None
 
 
 def _count(declared: Mapping[str, str], column: str) -> int:

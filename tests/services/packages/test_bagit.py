@@ -80,6 +80,26 @@ def test_the_example_is_valid_and_bag_info_describes_it(make_folder):
     assert fields["External-Description"] == "Tide readings and a note from the café, February 1953"
 
 
+@pytest.mark.parametrize(
+    "manifest",
+    [
+        LINES.replace(b"\n", b" \r\n"),
+        LINES.decode().encode("utf-16"),
+        LINES.replace(b"data/", b"data\\"),
+        LINES.replace("é".encode(), "e\u0301".encode()),
+    ],
+    ids=["spaces and CRLF", "UTF-16", "backslashes", "decomposed"],
+)
+def test_an_untidy_manifest_reads_like_a_clean_one(make_folder, manifest):
+    assert verdict(make_folder(BAG | {MANIFEST: manifest})).problems == []
+
+
+def test_a_manifest_in_a_code_page_is_told_so(make_folder):
+    problems = verdict(make_folder(BAG | {MANIFEST: LINES.decode().encode("cp1252")})).problems
+
+    assert any("in the encoding that bagit.txt names" in one.message for one in problems)
+
+
 def test_a_manifest_of_another_kind_is_not_named_line_by_line(make_folder):
     problems = verdict(make_folder(BAG | {MANIFEST: LINES + b"no checksum\n" * 500})).problems
 

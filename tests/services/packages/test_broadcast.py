@@ -4,7 +4,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from services.packages.broadcast.completeness import problems_of
+from services.packages.broadcast.completeness import number, problems_of
 from services.packages.broadcast.programmes import sort_out
 from tests.support.packages import EXAMPLES, assert_only, edited, example, package_of, verdict
 
@@ -64,6 +64,13 @@ WARNINGS = {
 def test_what_may_be_meant_is_a_warning(make_folder, rule):
     files, path, remedy = WARNINGS[rule]
     assert_only(verdict(make_folder(files), "broadcast").problems, f"broadcast.{rule}", path, remedy, "warning")
+
+
+def test_a_number_is_read_as_a_spreadsheet_writes_it_unless_it_could_mean_two():
+    clear = ("84025", "84025.0", "84,025", "84.025", "84\xa0025", "84.025,00", "８４０２５")
+
+    assert {number(text) for text in clear} == {84025}
+    assert {number(text) for text in ("4.000", "4.5", "8.4E+04", "1,234.567", "-1", "", None)} == {None}
 
 
 def test_the_declared_size_is_checked(make_folder):
