@@ -1,6 +1,7 @@
 """Kill, freeze, rewind and fill an archive at work, and then check that nothing was lost."""
 
 import argparse
+import logging
 import shutil
 import sys
 import time
@@ -87,6 +88,7 @@ def _kinds(archive: Archive, only: list[str] | None) -> list[Fault]:
 
 def main() -> bool:
     options = _options()
+    logging.disable()  # The Kafka client would report each try while a broker is dead.
     with harness.scratch() as folder, running_archive(folder, options.brokers, BUGS.get(options.bug)) as archive:
         schedule = faults.schedule(_kinds(archive, options.only), options.faults, options.brokers, Random(options.seed))
         run, failures = Run(archive, options.seed), []

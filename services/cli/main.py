@@ -71,7 +71,12 @@ def _explain(fault: Exception) -> int:
     if isinstance(fault, OSError) and fault.strerror:
         complain(f"{os.fsdecode(fault.filename)}: {fault.strerror}." if fault.filename else f"{fault.strerror}.")
     elif type(fault).__module__.startswith("asyncpg"):
-        complain(f"The database failed: {fault}. If its tables were changed by hand, run `kroniek rebuild`.")
+        from services.runtime.stalls import database_outage
+
+        if outage := database_outage(fault):
+            complain(f"{outage} `kroniek status` shows what was recorded, and `kroniek work --until-idle` finishes it.")
+        else:
+            complain(f"The database failed: {fault}. If its tables were changed by hand, run `kroniek rebuild`.")
     else:
         complain(f"Unexpected {type(fault).__name__}: {fault}. KRONIEK_DEBUG=1 shows where.")
     return EnvironmentFault.exit_status

@@ -2,6 +2,7 @@
 
 from datetime import datetime
 
+import asyncpg
 from msgspec import Struct
 
 from events.codec import storable
@@ -17,9 +18,23 @@ class Stall(Struct, frozen=True):
     attempts: int
 
 
+def database_outage(fault: BaseException) -> str | None:
+    """In plain words, if the fault is one. asyncpg has many errors for a lost connection, and most speak of itself."""
+    if isinstance(fault, asyncpg.DiskFullError):
+        return "The database's disk is full (No space left on device). Make room there."
+    lost = (asyncpg.PostgresConnectionError, asyncpg.AdminShutdownError, asyncpg.CrashShutdownError)
+    if isinstance(fault, (*lost, asyncpg.CannotConnectNowError, asyncpg.InternalClientError)) or (
+        isinstance(fault, asyncpg.InterfaceError) and str(fault).endswith(("is closed", "released back to the pool"))
+    ):
+        return "The connection to the database was lost. If that lasts, look at the database's own log."
+    return None
+
+
 def reason_of(fault: BaseException) -> str:
     if isinstance(fault, KroniekError):
         return str(fault)
+    if outage := database_outage(fault):
+        return outage
     if isinstance(fault, OSError) and fault.strerror:
         return f"{fault.strerror}: {fault.filename}" if fault.filename else fault.strerror
     return f"{type(fault).__name__}: {fault}"
