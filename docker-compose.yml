@@ -110,7 +110,11 @@ services:
         - CMD
         - python
         - -c
-        - import os, socket; socket.create_connection(("127.0.0.1", int(os.environ["KRONIEK_HTTP_PORT"])))
+        - |
+          import http.client, os
+          server = http.client.HTTPConnection("127.0.0.1", int(os.environ["KRONIEK_HTTP_PORT"]))
+          server.request("GET", "/ready")
+          raise SystemExit(server.getresponse().status != 200)
       interval: 30s
       start_period: 2m
 
@@ -119,6 +123,7 @@ services:
   accession: {<<: *processor, command: [work, accession]}
   agreement-validation: {<<: *processor, command: [work, agreement-validation]}
   aip-creation: {<<: *processor, command: [work, aip-creation]}
+  alarm: {<<: *processor, command: [work, alarm]}
   appraisal: {<<: *processor, command: [work, appraisal]}
   clearance: {<<: *processor, command: [work, clearance]}
   completeness-validation: {<<: *processor, command: [work, completeness-validation]}
@@ -135,6 +140,7 @@ services:
   log-preservation: {<<: *processor, command: [work, log-preservation]}
   metadata-extraction: {<<: *processor, command: [work, metadata-extraction]}
   normalisation: {<<: *processor, command: [work, normalisation]}
+  notification: {<<: *processor, command: [work, notification]}
   periodic-fixity-check: {<<: *processor, command: [work, periodic-fixity-check]}
   preservation-planning: {<<: *processor, command: [work, preservation-planning]}
   quality-assurance: {<<: *processor, command: [work, quality-assurance]}
@@ -146,6 +152,7 @@ services:
   transfer: {<<: *processor, command: [work, transfer]}
   upload-clearance: {<<: *processor, command: [work, upload-clearance]}
   virus-check: {<<: *processor, command: [work, virus-check]}
+  webhooks: {<<: *processor, command: [work, webhooks]}
 
 volumes:
   home:

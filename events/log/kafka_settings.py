@@ -10,6 +10,8 @@ import msgspec
 from events.errors import WrongUsage
 
 SASL_MECHANISMS = ("PLAIN", "SCRAM-SHA-256", "SCRAM-SHA-512")
+# A worker that was killed keeps its partitions this long. Brokers refuse less than six seconds, unless told otherwise.
+SESSION_SECONDS = 10
 SERVER = re.compile(r"(?:[\w.-]+|\[[0-9A-Fa-f:.]+\]):(\d{1,5})", re.ASCII)
 # Kafka allows 249 characters; the rest is left for the processor's name in a consumer group's id.
 TOPIC = re.compile(r"[A-Za-z0-9][A-Za-z0-9._-]{0,199}")
@@ -30,6 +32,7 @@ class KafkaSettings(msgspec.Struct, frozen=True):
     sasl_mechanism: str = ""
     username: str = ""
     password: str = ""
+    session_seconds: int = SESSION_SECONDS
 
     def __post_init__(self) -> None:
         ports = [int(found[1]) if (found := SERVER.fullmatch(server)) else 0 for server in self.addresses]
@@ -41,6 +44,7 @@ class KafkaSettings(msgspec.Struct, frozen=True):
                 not TOPIC.fullmatch(self.topic)
             ),
             "KRONIEK_KAFKA_PARTITIONS must be 1 or more.": self.partitions < 1,
+            "KRONIEK_KAFKA_SESSION_SECONDS must be from 1 to 60.": not 1 <= self.session_seconds <= 60,
             "KRONIEK_KAFKA_REPLICAS must be 1 or more, or 0 to let Kroniek choose.": self.replicas < 0,
             f"KRONIEK_KAFKA_SASL_MECHANISM is {self.sasl_mechanism!r}. Use one of {', '.join(SASL_MECHANISMS)}.": (
                 self.sasl_mechanism.upper() not in ("", *SASL_MECHANISMS)

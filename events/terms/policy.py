@@ -1,13 +1,12 @@
 """The archive's preservation policy."""
 
-import math
 import re
 from collections.abc import Iterator
 from fnmatch import fnmatchcase
 from functools import cache
 from typing import Annotated, Literal
 
-from msgspec import Meta, Struct, structs
+from msgspec import Meta, Struct
 
 import schemas
 from events.errors import Refused
@@ -24,14 +23,14 @@ Kind = Literal[
     "video", "audio", "image", "subtitles", "document", "spreadsheet", "presentation", "text", "email", "database",
     "archive", "other",
 ]  # fmt: skip
-_FORMAT = re.compile(r"\s*((x-)?fmt/[1-9]\d*|(?!(x-)?fmt/)[a-z-]+/[\w.+-]+)\s*", re.ASCII | re.IGNORECASE)
+_FORMAT = re.compile(r"\s*((x-)?fmt/[1-9]\d*|(?!(x-)?fmt/)[a-z-]+/[\w.+*-]+)\s*", re.ASCII | re.IGNORECASE)
 # These say that a check did not reach its end, and nothing about the file.
 _UNFINISHED = (".limit", ".unreadable")
 
 
 class Level(Struct, frozen=True, kw_only=True):
     copies: Annotated[int, Meta(ge=1)]
-    fixity_days: Annotated[float, Meta(gt=0)]
+    fixity_days: Annotated[float, Meta(gt=0, le=36_600)]
 
 
 class Rule(Struct, frozen=True, kw_only=True):
@@ -100,12 +99,6 @@ def _faults(policy: Policy) -> Iterator[tuple[toml.Place, str]]:
     least, most = policy.quality.min_loudness, policy.quality.max_loudness
     if least is not None and most is not None and least > most:
         yield ("quality", "min_loudness"), "is above max_loudness. Swap them."
-    for key, value in structs.asdict(policy.quality).items():
-        if value is not None and not math.isfinite(value):
-            yield ("quality", key), f"cannot be {value}. Give a number."
-    for level, terms in policy.levels.items():
-        if not math.isfinite(terms.fixity_days):
-            yield ("levels", level, "fixity_days"), f"cannot be {terms.fixity_days}. Give a number."
 
 
 def _format_faults(place: toml.Place, formats: tuple[str, ...]) -> Iterator[tuple[toml.Place, str]]:

@@ -19,6 +19,7 @@ DEPTH_LIMIT = 32
 _LONG_KEY = re.compile(
     rf"""(?:^|[{{,])[ \t\[]*+(?:(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+\.[ \t]*+){{{DEPTH_LIMIT}}}""", re.M
 )
+_TOKEN = re.compile(r""""(?:[^"\\\n]|\\.)*"|'[^'\n]*'|#.*|\S""")
 T = TypeVar("T")
 Place = tuple[str | int, ...]
 
@@ -124,6 +125,7 @@ def _line(text: str, place: Place) -> int | None:
     found: int | None = None
     for position, part in enumerate(place):
         if isinstance(part, int):
+            found = _item_line(text, found, part) if found is not None else None
             continue
         key = re.compile(rf"""(^|[\[{{,.])\s*["']?{re.escape(part)}["']?\s*[=.\]]""")
         hits = [number for number in range(found or 0, len(lines)) if key.search(lines[number])]
@@ -134,6 +136,21 @@ def _line(text: str, place: Place) -> int | None:
         elif hits:
             found = hits[0]
     return None if found is None else found + 1
+
+
+def _item_line(text: str, line: int, index: int) -> int:
+    """The line, from 0, on which an item starts of the array that opens on `line`."""
+    rest = "".join(text.splitlines(keepends=True)[line:])
+    opening = re.match(r"[^\n#]*?=\s*\[", rest)
+    depth = commas = 0
+    for token in _TOKEN.finditer(rest, opening.end()) if opening else ():
+        if depth < 0:
+            break
+        if not token[0].startswith("#") and commas == index:
+            return line + rest.count("\n", 0, token.start())
+        depth += (token[0] in ("[", "{")) - (token[0] in ("]", "}"))
+        commas += token[0] == "," and depth == 0
+    return line
 
 
 def overlay(base: dict[str, Any], table: dict[str, Any]) -> dict[str, Any]:

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Iterator, Mapping
+from fnmatch import fnmatchcase
+from functools import lru_cache
 from typing import NamedTuple
 
 from events.details.formats import Characterised, Identified
@@ -25,9 +27,15 @@ class Match(NamedTuple):
 
 
 def is_among(format: Identified, formats: Iterable[str]) -> bool:
-    """Whether a list of PUIDs and media types names this format."""
-    names = {(format.puid or "").lower(), *(mime.strip().lower() for mime in format.mime.split(","))} - {""}
-    return any(name.strip().lower() in names for name in formats)
+    """Whether a list of PUIDs and media types names this format. "image/*" names all images."""
+    return _is_among(format.puid, format.mime, tuple(formats))
+
+
+@lru_cache(maxsize=4096)
+def _is_among(puid: str | None, mimes: str, formats: tuple[str, ...]) -> bool:
+    """A dry run asks this several times for every file, and an archive has few formats."""
+    names = {(puid or "").lower(), *(mime.strip().lower() for mime in mimes.split(","))} - {""}
+    return any(fnmatchcase(own, name.strip().lower()) for name in formats for own in names)
 
 
 def best_match(profiles: Iterable[Profile], format: Identified, measured: Characterised) -> Match | None:

@@ -43,7 +43,7 @@ async def waiting(ledger: Ledger) -> list[Wait]:
     for step, count in await ledger.db.fetch(_UNANSWERED):
         found.append(Wait(step, count, "the tool failed, or had no sound copy to read; `kroniek retry` asks again"))
     if withheld := await ledger.db.fetchval(_WITHHELD):
-        found.append(Wait("withheld", withheld, "failed a check after being stored; `kroniek runs show` names them"))
+        found.append(Wait("withheld", withheld, "failed after storage; `kroniek find withheld=true` lists them"))
     return found
 
 

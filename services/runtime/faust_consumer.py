@@ -18,11 +18,9 @@ from faust.transport.drivers import aiokafka as driver
 from faust.types import TP
 from faust.types.tuples import ConsumerMessage
 
-from events.log.kafka_settings import KafkaSettings
+from events.log.kafka_settings import SESSION_SECONDS, KafkaSettings
 
-# A worker that was killed keeps its partitions this long. Brokers refuse less than six seconds.
-SESSION_SECONDS = 10.0
-HEARTBEAT_SECONDS = 2.0
+HEARTBEATS_PER_SESSION = 5
 # A step on a file of 500 GB takes hours. Heartbeats, not polls, show that its worker lives.
 POLL_INTERVAL_SECONDS = 14 * 24 * 3600.0
 LEAVE_SECONDS = 5.0
@@ -124,8 +122,8 @@ class GroupApp(faust.App):
             broker=[f"kafka://{address}" for address in settings.addresses],
             broker_client_id="kroniek",
             broker_credentials=_credentials(settings),
-            broker_session_timeout=SESSION_SECONDS,
-            broker_heartbeat_interval=HEARTBEAT_SECONDS,
+            broker_session_timeout=settings.session_seconds,
+            broker_heartbeat_interval=settings.session_seconds / HEARTBEATS_PER_SESSION,
             broker_max_poll_interval=POLL_INTERVAL_SECONDS,
             broker_max_poll_records=RECORDS_PER_FETCH,
             broker_commit_interval=POLL_INTERVAL_SECONDS,

@@ -24,23 +24,25 @@ def plan_for(file: FileState, agreement: Agreement, policy: Policy) -> Planned:
     preservable = file.format is not None and is_among(file.format, policy.preservable_formats)
     if is_derivative(file) or file.role in ("access", "metadata"):
         return Planned(preservable)
-    normalise = [rule.to for rule in policy.normalisation if _fits(rule, file)][:1]
-    access = [rule.to for rule in policy.access if _fits(rule, file)]
-    return Planned(
-        preservable,
-        _missing(file, normalise) if agreement.normalise and not preservable else (),
-        _missing(file, access) if agreement.access_copies else (),
-    )
+    normalise = _targets(policy.normalisation, file)[:1] if agreement.normalise and not preservable else []
+    access = _targets(policy.access, file) if agreement.access_copies else []
+    return Planned(preservable, _missing(file, normalise), _missing(file, access))
 
 
 def why_outdated(file: FileState, agreement: Agreement, policy: Policy) -> str | None:
     """Why these terms ask for a new plan, if they do. A conversion that was planned and failed is no reason."""
     old, new = file.plan or Planned(False), plan_for(file, agreement, policy)
+    if old == new:
+        return None
     name = file.format.label if file.format else "its format"
     if old.preservable != new.preservable:
         return f"{name} is {'now' if new.preservable else 'no longer'} preservable"
     added = [target for target in (*new.normalise, *new.access) if target not in (*old.normalise, *old.access)]
     return f"{name} is now to be converted to {', '.join(added)}" if added else None
+
+
+def _targets(rules: Iterable[Rule], file: FileState) -> list[str]:
+    return [rule.to for rule in rules if _fits(rule, file)]
 
 
 def _fits(rule: Rule, file: FileState) -> bool:

@@ -32,7 +32,7 @@ async def test_an_outside_program_answers_an_event_and_counts_once_when_it_repea
 
         await answer_once(kafka, catalogue)
         async with AIOKafkaConsumer(
-            bootstrap_servers=kafka.servers, group_id=f"example-catalogue.{kafka.topic}"
+            bootstrap_servers=kafka.servers, group_id=f"example-catalogue.{kafka.topic}", enable_auto_commit=False
         ) as group:
             group.assign([TopicPartition(kafka.topic, number) for number in range(kafka.partitions)])
             await group.commit(dict.fromkeys(group.assignment(), 0))

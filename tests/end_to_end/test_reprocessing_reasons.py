@@ -45,18 +45,20 @@ def levels(copies):
 @pytest_asyncio.fixture(scope="module", loop_scope="module", params=["embedded", "kafka"])
 async def ledger(request, new_archive, tmp_path_factory):
     folder = tmp_path_factory.mktemp("reasons")
-    archive = new_archive(locations=f"second={folder / 'second'}")
+    archive = new_archive(locations=f"second={folder / 'second'}", tool_workers=1)
     if request.param == "kafka":
         broker = request.getfixturevalue("kafka_broker")
-        archive.configure(kafka=broker, kafka_topic=f"test.{uuid.uuid4().hex}", kafka_partitions=3)
+        archive.configure(kafka=broker, kafka_topic=f"test.{uuid.uuid4().hex}", kafka_partitions=2)
     opened, ended = asyncio.get_running_loop().create_future(), asyncio.Event()
 
     async def hold():
         async with archive.running() as running:
             await change_policy(running, levels=levels(1))
             broadcast = {"talk.mp3": specimens.mp3(), "cover.png": specimens.picture("PNG")}
-            await running.ingest(write_tree(folder / "broadcast", broadcast), await running.agree(RADIO))
-            await running.ingest(write_tree(folder / "letters", {"plain.txt": b"plain\n", "marked.txt": MARKER}))
+            await asyncio.gather(
+                running.ingest(write_tree(folder / "broadcast", broadcast), await running.agree(RADIO)),
+                running.ingest(write_tree(folder / "letters", {"plain.txt": b"plain\n", "marked.txt": MARKER})),
+            )
             opened.set_result(running)
             await ended.wait()
 

@@ -13,8 +13,10 @@ from services.operations import deliveries, reprocessing, waiting
 from services.operations import runs as steering
 from services.processors.fixity_check import FixityCheck
 from services.processors.transfer import Transfer
+from services.runtime import runners
 from services.runtime.ledger import open_ledger
-from tests.support.archive import TESTER, eventually
+from tests.support.archive import TESTER
+from tests.support.crashes import kill_worker_at
 from tests.support.reprocessing import EVERYTHING, change_policy, files_by_path, run_through, versions
 
 DIGEST = Step.MESSAGE_DIGEST_CALCULATION
@@ -26,12 +28,19 @@ def small_parts(monkeypatch):
 
 
 @pytest.fixture
-def stock(make_folder):
-    """Three AIPs of three files, so that parts of two cut across them."""
+def archive(archive):
+    archive.configure(tool_workers=1)
+    return archive
 
-    async def fill(ledger, count=3):
-        for name in "abcdefgh"[:count]:
-            await ledger.ingest(make_folder({f"{name}{n}.txt": f"{name}{n}\n".encode() for n in range(3)}, name))
+
+@pytest.fixture
+def stock(make_folder):
+    """Three AIPs of three files, so that parts of two cut across them. Coming in at once is quicker than in order."""
+
+    async def fill(ledger, count=3, in_order=False):
+        folders = [make_folder({f"{a}{n}.txt": f"{a}{n}\n".encode() for n in range(3)}, a) for a in "abcd"[:count]]
+        for together in [[folder] for folder in folders] if in_order else [folders]:
+            await asyncio.gather(*map(ledger.ingest, together))
 
     return fill
 
@@ -64,7 +73,7 @@ async def redone(ledger):
 
 
 async def test_a_run_can_be_paused_resumed_and_cancelled(ledger, stock, monkeypatch):
-    await stock(ledger)
+    await stock(ledger, in_order=True)
     await change_policy(ledger, digest_algorithms=["sha256"])
     gate = Gate(monkeypatch, FixityCheck)
     run = await open_run(ledger)
@@ -140,33 +149,25 @@ async def test_a_damaged_file_is_withheld_and_does_not_stop_the_rest(ledger, sto
     assert ("sha256" in mended.digests, mended.withheld) == (True, "")
 
 
-def test_a_run_that_is_killed_half_way_finishes_with_one_version_for_each_aip(either_archive, stock):
+async def test_a_run_that_is_killed_half_way_finishes_with_one_version_for_each_aip(either_archive, stock):
     archive = either_archive
+    async with archive.running() as ledger:
+        await stock(ledger, 3)
+        await change_policy(ledger, digest_algorithms=["sha256"])
 
-    async def prepare():
-        async with archive.running() as ledger:
-            await stock(ledger, 4)
-            await change_policy(ledger, digest_algorithms=["sha256"])
-        async with open_ledger(archive.settings) as ledger:
-            return (await open_run(ledger)).id
+    async with open_ledger(archive.settings) as ledger:
+        run = (await open_run(ledger)).id
+        await kill_worker_at(archive, ledger, Step.REVISION)
+        assert (await runs.get(ledger.db, run)).status == "running"
 
-    async def outcome():
-        async with open_ledger(archive.settings) as ledger:
-            aips = await objects.every(ledger.db, AipState)
-            return (await runs.get(ledger.db, run)).status, [(aip.version, len(aip.versions)) for aip in aips]
+        await runners.work_until_idle(ledger)
 
-    run = asyncio.run(prepare())
-    worker = archive.start("work")
-    eventually(lambda: archive.sql("SELECT FROM trail WHERE step = 'revision'"))
-    worker.kill()
-    worker.wait()
-    assert asyncio.run(outcome())[0] == "running"
+        await ledger.projector.catch_up()
+        assert (await runs.get(ledger.db, run)).status == "finished"
+        assert [(aip.version, len(aip.versions)) for aip in await objects.every(ledger.db, AipState)] == [(2, 2)] * 3
+        tables = archive.tables()
+        await ledger.projector.rebuild()
 
-    archive.run("work", "--until-idle")
-
-    assert asyncio.run(outcome()) == ("finished", [(2, 2)] * 4)
-    assert archive.sql("SELECT count(*), count(DISTINCT object) FROM run_events WHERE step = $1", DIGEST) == [(12, 12)]
-    assert sorted(path.name for path in (archive.home / "storage").rglob("v[0-9]")) == ["v1"] * 4 + ["v2"] * 4
-    tables = archive.tables()
-    archive.run("rebuild")
     assert archive.tables() == tables
+    assert archive.sql("SELECT count(*), count(DISTINCT object) FROM run_events WHERE step = $1", DIGEST) == [(9, 9)]
+    assert sorted(path.name for path in (archive.home / "storage").rglob("v[0-9]")) == ["v1"] * 3 + ["v2"] * 3
