@@ -10,6 +10,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
+from services.packages import xml
 from services.packages.edavid.scanning import Base64
 from services.packages.examination import examine
 from services.packages.source import open_source
@@ -159,6 +160,13 @@ def test_a_container_among_other_files_is_just_a_file(make_folder):
 
     assert verdict(folder).format == "folder"
     assert_only(verdict(folder, "edavid").problems, "edavid.not-a-container", "letter.txt", "Pack it in one")
+
+
+@pytest.mark.parametrize(("limit", "value"), [("NODE_LIMIT", 20), ("SIZE_LIMIT", 1000)])
+def test_what_is_around_the_files_is_limited(make_folder, monkeypatch, limit, value):
+    monkeypatch.setattr(xml, limit, value)
+
+    assert_only(verdict(make_folder({NAME: CONTAINER}), "edavid").problems, "edavid.broken", NAME, "Split")
 
 
 def test_base64_is_never_held_whole(make_folder):
