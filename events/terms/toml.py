@@ -75,9 +75,26 @@ def convert(table: dict[str, Any], kind: type[T], text: str, name: str) -> T:
     try:
         return msgspec.convert(table, kind)
     except msgspec.ValidationError as fault:
-        message, _, where = str(fault).partition(" - at `$")
-        place = tuple(int(part) if part.isdigit() else part for part in re.findall(r"[\w-]+", where))
+        message, place = str(fault).partition(" - at `$")[0], _place_of(str(fault), table, kind)
         raise Refused(fault_at(text, name, place, f"is wrong: {message}. Correct it.")) from fault
+
+
+def _place_of(fault: str, table: dict[str, Any], kind: type) -> Place:
+    """msgspec writes [...] for any key of a dict. The one meant gives the same fault when it stands alone."""
+    place: Place = ()
+    node: Any = table
+    for part in re.findall(r"\.\.\.|[\w-]+", fault.partition(" - at `$")[2]):
+        key = int(part) if part.isdigit() else part
+        for name, value in list(node.items()) if part == "..." else ():
+            node.clear()
+            node[key := name] = value
+            try:
+                msgspec.convert(table, kind)
+            except msgspec.ValidationError as again:
+                if str(again) == fault:
+                    break
+        place, node = (*place, key), node[key]
+    return place
 
 
 def fault_at(text: str, name: str, place: Place, message: str) -> str:
