@@ -120,7 +120,8 @@ async def newest(
     db: Database, account: str | None, status: str | None, before: str | None, limit: int | None
 ) -> list[Order]:
     query = """
-        SELECT state FROM orders WHERE ($1::text IS NULL OR account = $1) AND ($2::text IS NULL OR status = $2)
+        SELECT state FROM orders WHERE ($1::text IS NULL OR account = $1)
+        AND ($2::text IS NULL OR $2 = CASE WHEN status = 'ready' AND expires <= now() THEN 'expired' ELSE status END)
         AND ($3::text IS NULL OR (created, id) < (SELECT created, id FROM orders WHERE id = $3))
         ORDER BY created DESC, id DESC LIMIT $4
     """

@@ -33,6 +33,10 @@ ACTS = {
     # Being free of copyright does not make a record public.
     "use": _Act(LADDER[3:], "reuse"),
 }
+# These are about the archive's own work, and say nothing on access.
+KEEPING = {"handle", "replicate", "migrate", "modify", "delete"}
+# Any other word, which may be a slip of the pen, opens nothing and can close the content.
+_UNKNOWN_ACT = _Act((), "view")
 
 
 class Ruling(NamedTuple):
@@ -50,7 +54,7 @@ def day_of(time: datetime) -> date:
 
 def _acts(statement: Rights) -> list[_Act]:
     names = [name.strip().lower() for name in statement.acts]
-    return [ACTS[name] for name in names if name in ACTS] if names else [_EVERY_ACT]
+    return [ACTS.get(name, _UNKNOWN_ACT) for name in names if name not in KEEPING] if names else [_EVERY_ACT]
 
 
 def _opens(statement: Rights, rung: str) -> bool:
