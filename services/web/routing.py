@@ -46,7 +46,8 @@ class GuardedRoute(APIRoute):
 
 class Router(APIRouter):
     def __init__(self, **options: Any) -> None:
-        super().__init__(route_class=GuardedRoute, **{"max_body_size": BODY_LIMIT} | options)
+        options.setdefault("max_body_size", BODY_LIMIT)
+        super().__init__(route_class=GuardedRoute, **options)
 
 
 class ApiRouter(Router):
@@ -71,7 +72,8 @@ class ApiRouter(Router):
         rendered.__signature__ = inspect.Signature(parameters, return_annotation=Response)  # type: ignore[attr-defined]
         if "body" in signature.parameters:
             options["max_body_size"] = ANY_SIZE  # The reader holds the limit, and explains it.
-        super().add_api_route(path, rendered, **options | {"response_model": None})
+        options["response_model"] = None
+        super().add_api_route(path, rendered, **options)
 
 
 def json_response(value: object, status: int = 200, media_type: str = "application/json") -> Response:

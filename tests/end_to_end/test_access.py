@@ -86,7 +86,7 @@ async def test_a_fragment_is_right_to_the_frame_and_traces_back_to_the_original(
     source = record(
         "news.mov", f"{PICTURE} {TONE} -t 2 -c:v mpeg2video -g 15 -bf 2 -c:a pcm_s16le -timecode 10:00:00:00"
     )
-    aip, files = await stored(ledger, source)
+    aip, _ = await stored(ledger, source)
 
     bag = await unpacked(ledger, await order(ledger, aip, start="10:00:00:07", end="10:00:01:08"), tmp_path)
 
