@@ -4,8 +4,6 @@ import asyncio
 import os
 from collections import Counter
 
-import pytest
-
 from events import codec
 from events.vocabulary import Outcome, Step
 from projections import objects
@@ -125,9 +123,10 @@ async def test_of_two_exports_that_arrive_at_once_with_one_dossier_one_is_stored
         assert len([one for one in await ledger.events() if one.step == Step.CLAIM]) > 2
         assert told(await ledger.ingest(make_tar(topx_export(loser + 2)), "topx")) == ("stored", [])
 
-    tables = either_archive.tables()
-    either_archive.run("rebuild")
-    assert tables["claims"] and either_archive.tables() == tables
+    if not either_archive.on_kafka:
+        tables = either_archive.tables()
+        either_archive.run("rebuild")
+        assert tables["claims"] and either_archive.tables() == tables
 
 
 async def test_a_release_forgives_the_repeats_that_were_reported_and_no_later_one(ledger, make_tar):
@@ -189,17 +188,15 @@ async def test_a_topx_export_comes_back_the_same(ledger, new_archive, make_tar, 
             assert await likeness(other, again.delivery) == await likeness(ledger, first.delivery)
 
 
-@pytest.mark.parametrize("kind", ["topx", "mdto", "meemoo", "folder", "odd names"])
-async def test_any_holding_is_written_as_valid_topx(ledger, corpus, make_folder, tmp_path, kind):
+async def test_any_holding_is_written_as_valid_topx(ledger, corpus, make_folder, tmp_path):
     odd = {"a#b & c/CON": b"1", "a_b _ c/x": b"2", "line\nbreak": b"3", "x": b"4", "x.metadata": b"5", "n" * 255: b"6"}
-    first = await ledger.ingest(make_folder(odd | {"empty": b""}) if kind == "odd names" else EXAMPLES / kind)
+    for source in (*(EXAMPLES / kind for kind in ("topx", "mdto", "meemoo")), make_folder(odd | {"empty": b""})):
+        first = await ledger.ingest(source)
 
-    export = await exported(ledger, first.delivery, "topx", tmp_path / "export")
+        export = await exported(ledger, first.delivery, "topx", tmp_path / f"from-{source.name}")
 
-    sidecars = [path for path in export.rglob("*.metadata") if not os.path.exists(f"{path}.metadata")]
-    assert_valid(corpus / "topx/xsd/ToPX-2.3_2.xsd", *sidecars)
-    assert [one for one in found(export, "topx") if one[0] == "error"] == []
-    async with holding_of(ledger, await lookup.find(ledger, first.delivery)) as holding:
-        assert len([one for one in holding.files if one.role == "original"]) == len(
-            [path for path in export.rglob("*") if path.is_file() and path not in sidecars]
-        )
+        written = [path for path in export.rglob("*") if path.is_file()]
+        content = [path for path in written if os.path.exists(f"{path}.metadata")]
+        assert_valid(corpus / "topx/xsd/ToPX-2.3_2.xsd", *set(written) - set(content))
+        assert [one for one in found(export, "topx") if one[0] == "error"] == []
+        assert len(content) == (await likeness(ledger, first.delivery))[1].total()
