@@ -1,4 +1,4 @@
-"""Details of what the service records: refusals, notices, and the events of outside systems."""
+"""Details of what the service records: refusals, and the events of outside systems."""
 
 from events.model import Detail
 
@@ -16,14 +16,3 @@ class Reported(Detail, frozen=True):
     """An outside system's own account of something that it did. Kroniek vouches only for who said it, and when."""
 
     facts: dict[str, str] = {}
-
-
-class Notified(Detail, frozen=True):
-    """One attempt to tell `address`. If another attempt follows, `retry` is its ISO time and `message` what to send."""
-
-    kind: str
-    address: str
-    subject: str
-    attempt: int = 1
-    retry: str = ""
-    message: str = ""

@@ -7,9 +7,10 @@ from msgspec import Struct
 from projections import aips, objects
 from projections.history import Moment
 from projections.states import AipState, FileState, State
-from services.operations import arks, views
+from services.operations import views
 from services.operations.callers import Caller, May, require
 from services.runtime.ledger import Ledger
+from services.workflow import arks
 
 # All that a consumer is told. The rest is about the archive's work, or lists parts that may be closed.
 _PUBLIC = {

@@ -12,9 +12,10 @@ from events.codec import storable
 from events.errors import NotFound, Refused
 from projections import names, objects
 from projections.states import DeliveryState, EntityState, State
-from services.operations import arks, lookup
+from services.operations import lookup
 from services.operations.callers import Caller, May
 from services.runtime.ledger import Ledger
+from services.workflow import arks
 from services.workflow.rights import Lineages, day_of
 
 S = TypeVar("S", bound=State)

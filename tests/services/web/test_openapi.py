@@ -55,6 +55,7 @@ def test_no_request_gives_a_server_error_and_answers_are_as_described(server):
     client = server.client("admin")
     schema, ids = schemathesis.openapi.from_dict(answer(client.get("/api/openapi.json"))), known_ids(client)
     schema.validate()
+    schema.config.generation.update(with_security_parameters=False)
     operations = [found.ok() for found in schema.get_all_operations()]
     headers = {"Authorization": client.headers["authorization"], "Accept": "application/json"}
     faults, statuses = {}, set()

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from services.runtime.settings import Settings
+from services.workflow.context import Configuration
 
 _ARK = re.compile(r"ark:/?([^/]+)/([^/]+)/?", re.IGNORECASE)
 _BETANUMERIC = "[0-9bcdfghjkmnpqrstvwxz]"
@@ -19,12 +19,12 @@ class ArkSettings(Struct, frozen=True):
     shoulder: Annotated[str, Meta(pattern=rf"^{_BETANUMERIC}{{0,16}}\Z")] = ""
 
 
-def ark_of(settings: Settings, id: str) -> str | None:
+def ark_of(settings: Configuration, id: str) -> str | None:
     ark = settings.section("ark", ArkSettings)
     return f"ark:{ark.naan}/{ark.shoulder}{id.replace('-', '')}" if ark.naan else None
 
 
-def id_of(settings: Settings, text: str) -> str | None:
+def id_of(settings: Configuration, text: str) -> str | None:
     """The id in one of this archive's ARKs, in the old form `ark:/` too. Hyphens in an ARK mean nothing."""
     if not (match := _ARK.fullmatch(text.strip().lower().replace("-", ""))):
         return None
