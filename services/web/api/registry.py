@@ -20,7 +20,7 @@ router = ApiRouter("schema registry", prefix="/registry")
 
 def _subjects(site: Site) -> list[str]:
     """By the topic's name and by the record's, the two ways in which clients name a subject."""
-    kafka = site.ledger.settings.kafka or KafkaSettings(servers="")
+    kafka = site.ledger.settings.kafka or KafkaSettings("localhost:9092")  # Only for its usual topic.
     return [f"{kafka.topic}-value", f"{NAMESPACE}.Event"]
 
 
