@@ -30,7 +30,7 @@ def examine(
     for entity in package.entities:
         if entity.claim:
             entity.claim = Claim(f"{producer}/{entity.claim.scope}", entity.claim.shared)
-    content = {path: size for path, size in tree.files.items() if package.members[path].role != "metadata"}
+    content = {path: tree.files[path] for path in content_paths(package)}
     package.problems += _against_declaration(content, declared_files, declared_bytes)
     if agreement.require_checksums:
         containers = {embedded.source for embedded in package.embedded}
@@ -41,6 +41,12 @@ def examine(
     for representation in package.representations:
         representation.problems = list(agreement.judge(representation.problems))
     return package
+
+
+def content_paths(package: Package) -> list[str]:
+    """The delivered files that a producer counts: no metadata, but a container that has the content inside it."""
+    containers = {embedded.source for embedded in package.embedded}
+    return [path for path, member in package.members.items() if member.role != "metadata" or path in containers]
 
 
 def fixity_problems(

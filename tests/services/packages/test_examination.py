@@ -4,6 +4,7 @@ import pytest
 
 from events.errors import EnvironmentFault
 from services.packages import examination
+from tests.support.packages import EXAMPLES
 from tests.support.sidecar_exports import found, package_at
 
 
@@ -27,3 +28,7 @@ def test_a_fault_of_the_machine_gives_no_verdict(make_folder, monkeypatch, fault
 
     with pytest.raises(type(fault)):
         package_at(make_folder({"a.txt": b"a"}))
+
+
+def test_a_container_counts_as_the_file_that_was_sent():
+    assert found(EXAMPLES / "edavid", declared_files=1) == []
