@@ -4,12 +4,13 @@ from datetime import datetime
 
 from msgspec import Struct, structs
 
-from events.errors import Refused, WrongUsage
+from events.errors import NotFound, Refused, WrongUsage
 from events.ids import derived_id
 from events.model import Agent, Event, Link, originate
 from events.vocabulary import Category, Step
 from projections import objects, trail
 from projections.states import DeliveryState
+from services.operations import lookup
 from services.runtime.ledger import Ledger
 
 FAILED = ("rejected", "quarantined")
@@ -39,6 +40,17 @@ async def listed(ledger: Ledger) -> list[Failed]:
         )
         for one in states
     ]
+
+
+async def named(ledger: Ledger, text: str) -> str:
+    """The id of the delivery with this id or name. Of namesakes, the one that failed is meant."""
+    found = [one for one in await lookup.search(ledger, text) if isinstance(one, DeliveryState)]
+    found = [one for one in found if one.status in FAILED] or found
+    if not found:
+        raise NotFound(f"The ledger has no delivery {text}. `kroniek failed` lists those that wait for a decision.")
+    if len(found) > 1:
+        raise Refused(f"{text} fits more than one delivery. Give an id; `kroniek failed` lists them.")
+    return found[0].id
 
 
 async def release(ledger: Ledger, delivery: str, by: Agent, reason: str) -> None:

@@ -26,9 +26,9 @@ def test_the_commands_list_release_and_discard(archive, make_bag):
     assert in_quarantine(archive, b"dropped")
 
     released = archive.json("release", kept, "--by", "The archivist", "--reason", "The list was stale.")
-    discarded = archive.json("discard", dropped, "--reason", "Sent again.")
+    discarded = archive.json("discard", "dropped", "--reason", "Sent again.")
 
-    assert (released["status"], discarded["status"]) == ("stored", "discarded")
+    assert (released["status"], discarded["status"], discarded["delivery"]) == ("stored", "discarded", dropped)
     assert archive.lines("failed") == [] and not in_quarantine(archive, b"dropped")
     (event,) = [one for one in archive.lines("events", kept) if one["step"] == "release"]
     assert (event["agents"][0]["name"], event["note"]) == ("The archivist", "The list was stale.")

@@ -19,10 +19,10 @@ if TYPE_CHECKING:
 @json_option
 def command(id: str, reason: str, by: str | None, as_json: bool) -> None:
     """Remove a rejected or quarantined delivery's files from the quarantine zone. Its events stay."""
-    from services.operations import deliveries, failed, lookup
+    from services.operations import deliveries, failed
 
     async def work(ledger: "Ledger") -> "Result":
-        delivery = (await lookup.find(ledger, id)).id
+        delivery = await failed.named(ledger, id)
         await failed.discard(ledger, delivery, caller(by), reason)
         return await deliveries.result(ledger, delivery)
 

@@ -20,13 +20,13 @@ if TYPE_CHECKING:
 @json_option
 def command(id: str, by: str, reason: str, as_json: bool) -> int:
     """Take in a rejected or quarantined delivery as it is, and wait for the result."""
-    from services.operations import deliveries, failed, lookup
+    from services.operations import deliveries, failed
 
     if not by.strip():
         raise click.UsageError("--by is empty. Name the person who answers for the release.")
 
     async def work(ledger: "Ledger") -> "Result":
-        delivery = (await lookup.find(ledger, id)).id
+        delivery = await failed.named(ledger, id)
         await failed.release(ledger, delivery, caller(by), reason)
         return await deliveries.wait(ledger, delivery)
 
