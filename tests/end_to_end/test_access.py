@@ -245,3 +245,7 @@ def test_a_delivery_over_http_is_ordered_from_the_command_line_on_either_log(eit
     assert operator.get(f"/api/orders/{ready['id']}/dip").content == (tmp_path / "dip.zip").read_bytes()
     assert "no rights statement in force allows you to reuse it" in refused.stdout
     server.close()
+
+
+def test_a_licence_is_not_denied_for_want_of_a_decision(archive):
+    assert "--grant or --deny" in archive.run("order", "licence", "any", "--note", "In class.", status=2).stderr

@@ -104,12 +104,14 @@ def fetch(id: str, output: Path | None, as_json: bool) -> int:
 
 @command.command()
 @click.argument("id", metavar="ORDER")
-@click.option("--grant/--deny", "granted", required=True, default=None)
+@click.option("--grant/--deny", "granted", default=None, help="The decision. One of the two is required.")
 @click.option("--note", required=True, help="The terms of the licence, or the reason for denying it.")
 @by_option
 @json_option
-def licence(id: str, granted: bool, note: str, by: str | None, as_json: bool) -> int:
+def licence(id: str, granted: bool | None, note: str, by: str | None, as_json: bool) -> int:
     """Decide on an order that waits for a licence."""
+    if granted is None:
+        raise click.UsageError("The decision is missing. Give --grant or --deny.")
     from services.operations import orders
 
     async def work(ledger: "Ledger") -> "Order":

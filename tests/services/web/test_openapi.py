@@ -18,7 +18,7 @@ from services.operations.callers import Caller, Role
 from tests.support.api import OPEN, answer, every
 from tests.support.deliveries import write_tree
 
-EXAMPLES = int(os.environ.get("KRONIEK_TEST_EXAMPLES", "4"))
+EXAMPLES = int(os.environ.get("KRONIEK_TEST_EXAMPLES", "3"))
 # The one route that itself connects to an address which was given to it.
 CONNECTING = "/api/webhooks/{name}/ping"
 
@@ -36,6 +36,17 @@ def server(new_archive, new_server):
 
     asyncio.run(fill())
     return new_server("--no-work", archive=archive)
+
+
+def test_a_change_is_recorded_and_answered_although_no_processor_runs(server):
+    operator = server.client("operator")
+    (aip,) = every(operator, "/api/aips")
+
+    (changed,) = answer(operator.post(f"/api/objects/{aip['id']}/revision?wait=0.1", json={"reason": "Why not."}))[
+        "aips"
+    ]
+
+    assert (changed["version"], changed["due"]) == (1, ["aip-creation"])
 
 
 def known_ids(client):

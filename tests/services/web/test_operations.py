@@ -55,13 +55,12 @@ def test_a_new_description_is_a_new_version_by_the_caller(operator, aip):
     assert event["note"] == WHY["reason"]
 
 
-def test_a_change_that_is_not_waited_for_is_recorded_and_tells_what_is_due(operator, aip):
-    (asked,) = answer(operator.post(f"/api/objects/{aip}/revision", json=WHY))["aips"]
-    (done,) = post(operator, f"objects/{aip}/level", level="d", **WHY)["aips"]
+def test_an_aip_is_revised_and_given_another_level(operator, aip):
+    before = answer(operator.get(f"/api/objects/{aip}"))["version"]
 
-    assert asked["due"]
-    assert (done["level"], done["due"]) == ("D", [])
-    assert done["version"] > asked["version"]
+    assert post(operator, f"objects/{aip}/revision", **WHY)["aips"][0]["version"] == before + 1
+    assert post(operator, f"objects/{aip}/level", level="d", **WHY)["aips"][0]["level"] == "D"
+    assert post(operator, "copies", object=aip) == {"aips": []}
 
 
 @pytest.mark.parametrize(
