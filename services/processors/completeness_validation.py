@@ -5,6 +5,8 @@ from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import IO
 
+from msgspec import structs
+
 from events.details.intake import Submitted
 from events.details.structure import PackageRead, Unpacked
 from events.ids import derived_id, file_id
@@ -57,6 +59,8 @@ class CompletenessValidation(Processor):
     def _events(
         self, cause: Event, tree: Tree, agreement: Agreement, submitted: Submitted, algorithms: Sequence[str]
     ) -> Iterator[Event]:
+        # Under an agreement that names no producer, it is the one who signed in. Its identifiers are its own.
+        agreement = structs.replace(agreement, producer=submitted.producer)
         package = examine(tree, agreement, submitted.declared_files, submitted.declared_bytes)
         arrangement = Arrangement(package, cause, agreement.rights)
         yield from arrangement.events()

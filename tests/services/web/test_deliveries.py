@@ -13,6 +13,7 @@ from lxml import etree
 from services.web.app import routers
 from tests.support.api import WAIT, answer, deliver, every, files_of, problem, zipped
 from tests.support.archive import eventually
+from tests.support.sidecar_exports import topx_export
 
 NOISE = random.Random(8).randbytes(2_500_000)
 NOTHING = "00000000-0000-4000-8000-000000000000"
@@ -233,6 +234,18 @@ def test_one_producer_learns_nothing_of_another_through_any_route(server, harbou
     lists = {"deliveries", "aips", "search", "search/facets", "locate", "events", "agreements"}
     assert telling >= {f"/api/{name}" for name in lists}
     assert "no agreement" in problem(school.post(f"/api/deliveries?name=x&agreement={SECRET}", content=b"x"), 403)
+
+
+def test_a_producer_cannot_join_the_archive_of_another_by_naming_it(harbour, school):
+    first, same = (deliver(client, topx_export(1)) for client in (harbour, school))
+
+    assert (first["status"], same["status"]) == ("stored", "stored")
+    assert first["delivery"] not in str(same)
+    theirs = [hit["id"] for hit in every(harbour, "/api/search", delivery=first["delivery"])]
+    exported = school.get(f"/api/objects/{same['aips'][0]}/export?format=premis").text
+    assert theirs
+    assert "Vergunningen" in exported
+    assert not [id for id in theirs if id in exported]
 
 
 def test_the_live_feed_of_one_producer_passes_over_another(school, stored):
