@@ -10,6 +10,7 @@ from events.terms.recipients import recipient
 from events.vocabulary import Outcome, Step
 from projections import objects, trail
 from projections.states import DeliveryState
+from services.workflow.arks import ark_of
 from services.workflow.context import Context
 from services.workflow.outbox import letters
 
@@ -18,7 +19,7 @@ STEPS = frozenset({Step.RECEIPT, Step.APPRAISAL, Step.ACCESSION, Step.COMPLETION
 MOST_PROBLEMS = 1000
 MOST_AIPS = 10_000
 _AIPS = """
-    SELECT id, state ->> 'identifier' AS identifier, name AS title FROM objects
+    SELECT id, state ->> 'identifier', name, count(*) OVER () AS count FROM objects
     WHERE delivery = $1 AND category = 'aip' ORDER BY name, id LIMIT $2
 """
 _OPENINGS = {
@@ -55,7 +56,11 @@ async def _problems_until(context: Context, cause: Event) -> list[Problem]:
 async def _compose(context: Context, kind: str, cause: Event) -> letters.Letter:
     delivery = await objects.get(context.db, DeliveryState, cause.stream)
     problems = [] if kind == "received" else await _problems_until(context, cause)
-    aips = [dict(row.items()) for row in await context.db.fetch(_AIPS, delivery.id, MOST_AIPS) if kind == "stored"]
+    rows = await context.db.fetch(_AIPS, delivery.id, MOST_AIPS) if kind == "stored" else []
+    aips = [
+        {"id": id, "identifier": identifier, "ark": ark_of(context.settings, id), "title": title}
+        for id, identifier, title, _ in rows
+    ]
     refusal = cause.detail.verdict if isinstance(cause.detail, Appraised) else "rejected"
     data: dict[str, Any] = {
         "delivery": delivery.id,
@@ -65,14 +70,14 @@ async def _compose(context: Context, kind: str, cause: Event) -> letters.Letter:
         "files": delivery.files,
         "bytes": delivery.bytes,
         "aips": aips,
-        "aip_count": delivery.aips if kind == "stored" else 0,
+        "aip_count": rows[0]["count"] if rows else 0,
         "problems": msgspec.to_builtins(problems[:MOST_PROBLEMS]),
         "problem_count": len(problems),
     }
-    data["aip_count"] = max(data["aip_count"], len(aips))
     lines = [_OPENINGS[kind], "", f"Name:      {delivery.title}", f"Delivery:  {delivery.id}"]
     lines += [f"Files:     {delivery.files:,}", f"Bytes:     {delivery.bytes:,}"]
-    lines += _section("Identifiers", [f"{aip['identifier']}  {aip['title']}" for aip in aips], data["aip_count"])
+    named = ["  ".join(filter(None, (aip["identifier"], aip["ark"], aip["title"]))) for aip in aips]
+    lines += _section("Identifiers", named, data["aip_count"])
     listed = [f"{one.severity}: {one.path} {one.message} [{one.rule}]" for one in problems[:MOST_PROBLEMS]]
     lines += _section("Report", listed, len(problems))
     return letters.Letter(

@@ -4,6 +4,7 @@ A hook reads on in the log only while it has a lane free, so a dead endpoint's b
 """
 
 import asyncio
+import time
 from datetime import UTC, datetime, timedelta
 from typing import TYPE_CHECKING
 
@@ -32,7 +33,7 @@ SETTLING = timedelta(days=1)
 _ADVANCE = """
     UPDATE runtime.webhooks SET cursor = $3, rereading = rereading AND $4::timestamptz IS NULL,
         settled = greatest(settled, $4)
-    WHERE name = $1 AND round = $2 RETURNING 1
+    WHERE name = $1 AND round = $2 AND cursor = $5 RETURNING 1
 """
 _ADD = """
     INSERT INTO runtime.outbox (recipient, stream, id, type)
@@ -84,12 +85,18 @@ class Relay:
 
         poster = Poster(first.url, self._reach, self._patience.timeout_seconds)
         lanes: dict[str, asyncio.Task[None]] = {}
+        turns: dict[str, float] = {}
         try:
             while (hook := await hooks.named(self._db, first.name)) and hook.ready and hook.url == poster.url:
-                for head in await messages.due_events(self._db, hook.recipient):
-                    if len(lanes) < LANES and head.stream not in lanes:
-                        lanes[head.stream] = asyncio.create_task(self._carry(poster, hook, head.stream))
-                if len(lanes) == LANES or not await self._read_on(hook):
+                # When each stream that can go on last got a lane, or 0 if it has had none.
+                due = await messages.due_events(self._db, hook.recipient)
+                turns = {head.stream: turns.get(head.stream, 0) for head in due}
+                has_room = len(lanes) + list(turns.values()).count(0) < LANES
+                for stream in sorted(turns, key=turns.__getitem__):
+                    if len(lanes) < LANES and stream not in lanes:
+                        lanes[stream] = asyncio.create_task(self._carry(poster, hook, stream))
+                        turns[stream] = time.monotonic()
+                if not has_room or not await self._read_on(hook):
                     if not lanes:
                         return
                     await asyncio.wait(lanes.values(), timeout=LOOK_SECONDS, return_when=asyncio.FIRST_COMPLETED)
@@ -115,7 +122,7 @@ class Relay:
         at_end = reached(self._feed.position(batch.cursor), await self._context.log.end())
         settled = datetime.now(UTC) - SETTLING if at_end else None
         async with self._db.acquire() as db, db.transaction():
-            if await db.fetchval(_ADVANCE, hook.name, hook.round, batch.cursor, settled) and items:
+            if await db.fetchval(_ADVANCE, hook.name, hook.round, batch.cursor, settled, hook.cursor) and items:
                 rows = [(item.event.stream, item.event.id, item.event.step) for item in items]
                 await db.execute(_ADD, hook.recipient, *columns(rows))
         return not batch.is_latest

@@ -57,7 +57,7 @@ async def test_all_are_told_once_also_after_reset_offsets_and_a_recovery(
     mailbox, endpoint = new_mailbox(), new_endpoint()
     settings = {**LOOPBACK_ONLY, **mailbox.settings, "alarm_to": OPERATOR, "alarm_quiet_minutes": 0}
     clamd.start()
-    archive.configure(**settings, clamd=clamd.address)
+    archive.configure(**settings, clamd=clamd.address, ark_naan="99999")
     async with archive.running() as ledger:
         hook = await webhooks.add(ledger, "producer", endpoint.url, "an admin", None)
         await ledger.agree(agreement(DESK, "webhook:producer"))
@@ -77,7 +77,7 @@ async def test_all_are_told_once_also_after_reset_offsets_and_a_recovery(
         "Received: bag",
         "Refused: bag",
     ]
-    assert f"urn:uuid:{stored.aips[0]}" in text_of(told[1])
+    assert f"urn:uuid:{stored.aips[0]}  ark:99999/" in text_of(told[1])
     assert all(one.path in text_of(told[3]) and one.rule in text_of(told[3]) for one in refused.problems)
     posted = [Webhook(hook.secret).verify(call.body, call.headers) for call in endpoint.calls]
     assert [one["type"].split(".")[-1] for one in posted] == ["received", "stored", "received", "refused"]

@@ -19,7 +19,7 @@ from services.processors.webhooks import Webhooks
 from services.runtime import clock
 from services.runtime.ledger import open_ledger
 from services.workflow.feed import Feed
-from services.workflow.outbox import messages
+from services.workflow.outbox import messages, relay
 from services.workflow.outbox.post import retry_after
 from services.workflow.outbox.relay import Relay
 from tests.support.endpoints import LOOPBACK_ONLY, until
@@ -129,6 +129,17 @@ async def test_an_event_that_the_endpoint_cannot_take_holds_up_only_its_own_stre
         await until(lambda: len(endpoint.ids) == 3)
 
     assert taken(endpoint, "a") == [events[1].id]
+
+
+async def test_large_deliveries_make_way_for_one_that_comes_after_them(ledger, new_endpoint, monkeypatch):
+    monkeypatch.setattr(relay, "MESSAGES_A_TURN", 2)
+    endpoint = new_endpoint()
+    await add(ledger, endpoint)
+    events = await record(ledger, "abcd" * 10 + "e")
+
+    await Relay(ledger).run()
+
+    assert len(endpoint.ids) == 41 and endpoint.ids.index(events[-1].id) < 25
 
 
 async def test_an_endpoint_that_hangs_or_is_gone_holds_up_no_other(ledger, new_endpoint):
