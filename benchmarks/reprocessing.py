@@ -1,8 +1,11 @@
 """A dry run costs a fraction of a rebuild, and a small change a fraction of the ingest.
 
-The holdings are 100,000 files of 20 kB in deliveries of 1,000, and are ingested once. Then two formats stop being
-preservable, one after the other, and are normalised to WAV. Each is 1% of the files. Every AIP that is touched has its
-METS and PREMIS written anew, so the two lie differently: the MP3s in a delivery of their own, the FLACs in all others.
+The holdings are 100,000 files of 20 kB in deliveries of 1,000, and are ingested once. One delivery is all MP3, and the
+others have some FLAC each. Either is 1% of the files. Three changes follow:
+
+1. A threshold changes for the MP3s, which are checked again.
+2. MP3 stops being preservable, so each is converted to a WAV that passes all steps itself.
+3. The same for FLAC. This one touches every other AIP, and each has its METS and PREMIS written anew.
 """
 
 import io
@@ -22,6 +25,8 @@ RATE = 22_050
 # The encoder, and the number of samples that come to about 20 kB.
 RECORDINGS = {"mp3": ("libmp3lame", RATE), "flac": ("flac", RATE // 2)}
 MP3, FLAC = "fmt/134", "fmt/279"
+# Noise can match the signature of another format.
+LEAST_SHARE = 0.98
 
 
 def recording(number: int, format: str) -> tuple[str, bytes]:
@@ -50,12 +55,23 @@ def make_deliveries(folder: Path, count: int) -> list[Path]:
 
 
 def ingest(folder: Path, home: Path, count: int) -> float:
-    deliveries = make_deliveries(folder / "deliveries", count)
-    (folder / "agreement.toml").write_text('name = "radio"\nnormalise = true\n')
-    harness.kroniek(home, "agreement", "add", folder / "agreement.toml")
+    *mixed, radio = make_deliveries(folder / "deliveries", count)
+    agree(home, "mixed")
+    agree(home, "radio")
     # The default policy would have each PNG and JPEG normalised too, and a slower ingest would flatter the change.
     edit_policy(home, "preservable_formats = [", 'preservable_formats = ["image/png", "image/jpeg",')
-    return harness.seconds(partial(harness.kroniek, home, "ingest", *deliveries, "--agreement", "radio"))
+    ingesting = partial(harness.kroniek, home, "ingest", "--agreement")
+    return harness.seconds(lambda: (ingesting("mixed", *mixed), ingesting("radio", radio)))
+
+
+def agree(home: Path, name: str, more: str = "") -> None:
+    draft = home.parent / "agreement.toml"
+    draft.write_text(f'name = "{name}"\nnormalise = true\n{more}')
+    harness.kroniek(home, "agreement", "add", draft)
+
+
+def is_one_percent(found: int, count: int) -> bool:
+    return LEAST_SHARE * count <= 100 * found <= count
 
 
 def edit_policy(home: Path, old: str, new: str) -> None:
@@ -70,33 +86,35 @@ def dry_run(home: Path, count: int) -> bool:
     (home / "storage").rename(home / "storage-away")
     dry = harness.seconds(lambda: plans.append(harness.kroniek(home, "reprocess", "--dry-run")[0]))
     (home / "storage-away").rename(home / "storage")
-    if plans[0]["totals"]["files"] != count // 100:
+    if not is_one_percent(plans[0]["totals"]["files"], count):
         raise SystemExit(f"The dry run lists other files than the MP3s: {plans[0]['totals']}")
     rebuild = harness.seconds(partial(harness.kroniek, home, "rebuild"))
     print(f"{count:,} files: dry run {dry:.1f} s, rebuild {rebuild:.1f} s")
     return harness.report("a dry run, as a share of a rebuild", dry / rebuild, at_most=0.2)
 
 
-def change(home: Path, count: int, ingest_seconds: float) -> bool:
+def change(home: Path, count: int, ingest_seconds: float, step: str) -> bool:
     reports = []
     seconds = harness.seconds(lambda: reports.append(harness.kroniek(home, "reprocess")[0]["report"]))
-    if reports[0]["steps"]["normalisation"]["after"] != {"success": count // 100}:
-        raise SystemExit(f"Not just the recordings were normalised: {reports[0]['steps']}")
-    aips = len(reports[0]["versions"])
-    print(f"{count:,} files: ingest {ingest_seconds:.1f} s; normalising {count // 100:,} {seconds:.1f} s")
+    done, aips = reports[0]["steps"][step]["after"].get("success", 0), len(reports[0]["versions"])
+    if not is_one_percent(done, count):
+        raise SystemExit(f"{step} did not succeed for 1% of the files: {reports[0]['steps']}")
+    print(f"{count:,} files: ingest {ingest_seconds:.1f} s; {step} of {done:,} {seconds:.1f} s")
     share = 100 * seconds / ingest_seconds
-    return harness.report(f"1% of the files, in {aips} of the AIPs, % of the ingest", share, at_most=5)
+    return harness.report(f"{step} of 1% of the files, in {aips} of the AIPs, % of the ingest", share, at_most=5)
 
 
 def main(scale: float) -> bool:
     count = max(1, round(FILES * scale / 100)) * 100
     with harness.scratch() as folder:
         home = folder / "home"
-        ingest_seconds = ingest(folder, home, count)
-        edit_policy(home, f'"{MP3}",', "")
-        holds = [dry_run(home, count), change(home, count, ingest_seconds)]
-        edit_policy(home, f'"{FLAC}",', "")
-        return all([*holds, change(home, count, ingest_seconds)])
+        run = partial(change, home, count, ingest(folder, home, count))
+        agree(home, "radio", "quality = { silence_seconds = 5 }")
+        holds = [dry_run(home, count), run("quality-assurance")]
+        for format in (MP3, FLAC):
+            edit_policy(home, f'"{format}",', "")
+            holds.append(run("normalisation"))
+    return all(holds)
 
 
 if __name__ == "__main__":

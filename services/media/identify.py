@@ -58,6 +58,7 @@ MXF_PATTERNS = {
     "1a": "fmt/200", "1b": "fmt/783", "1c": "fmt/784", "2a": "fmt/785", "2b": "fmt/786", "2c": "fmt/787",
     "3a": "fmt/788", "3b": "fmt/789", "3c": "fmt/790", "OP-ATOM": "fmt/791",
 }  # fmt: skip
+ADTS = "fmt/1812"
 # Formats for which MediaInfo's name settles the PUID. For any other the name is recorded without one.
 MEDIAINFO_FORMATS = {
     "Matroska": ("fmt/569", "Matroska", "video/matroska"),
@@ -87,6 +88,8 @@ def identify(path: Path) -> Identified:
         found = _by_pronom(path, source)
         if found.puid == ZOOMIFY and found.extension_mismatch:
             return BIG_TIFF
+        if found.puid == ADTS:
+            return _mpeg_audio_instead(source, found)
         if found.evidence not in WEAK_EVIDENCE and found.puid != MBOX:
             return found
         better = _as_mxf(source, path) or _as_mail(source, path, found) or _by_mediainfo(source, found)
@@ -199,6 +202,15 @@ def _holds_more_messages(source: Source) -> bool:
             return True
         carried = block[-1000:]
     return False
+
+
+def _mpeg_audio_instead(source: Source, found: Identified) -> Identified:
+    """PRONOM takes an ID3 tag with a few bytes anywhere after it for AAC, which an MP3 can have by chance."""
+    heard = _by_mediainfo(source, UNKNOWN)
+    if heard is None or heard.mime != "audio/mpeg":
+        return found
+    basis = "PRONOM's signature for AAC matches, but MediaInfo reads it as MPEG Audio"
+    return replace(heard, basis=basis, alternatives=(ADTS,))
 
 
 def _by_mediainfo(source: Source, found: Identified) -> Identified | None:

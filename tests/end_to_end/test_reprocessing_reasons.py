@@ -14,7 +14,7 @@ import pytest_asyncio
 from msgspec.structs import replace
 
 from events.vocabulary import Step
-from projections import objects
+from projections import objects, technical
 from projections.states import AipState
 from projections.states.file import CHAIN
 from services.media import identify
@@ -158,6 +158,8 @@ async def test_a_changed_profile_withholds_what_now_fails_until_it_passes(ledger
     report = await reprocess_exactly(ledger, expected, "changed the formats or profiles")
 
     assert [file["path"] for file in report.withheld] == ["cover.png"]
+    found = await technical.find(ledger.db, [technical.Condition.parse("withheld=true")])
+    assert [one.file.path for one in found] == ["cover.png"]
     assert 'does not meet the profile "large"' in (await files_by_path(ledger))["cover.png"].withheld
     await ledger.agree(RADIO)
     await reprocess_exactly(ledger, expected, "changed the formats or profiles")

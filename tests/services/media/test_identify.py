@@ -5,7 +5,7 @@ import pygfried
 import pytest
 
 from services.media.identify import EXCERPT_ABOVE, identifier, identify
-from tests.support.specimens import DOCX, chunk, mp4, mxf, picture, wave, wave_format, zipped
+from tests.support.specimens import DOCX, chunk, mp3, mp4, mxf, picture, recording, wave, wave_format, zipped
 
 MAIL = b"From: ada@example.org\nTo: bob@example.org\nSubject: Minutes\n\nHello\n"
 ENVELOPE = b"From ada@example.org Wed Mar  4 05:06:07 2015\n"
@@ -32,6 +32,16 @@ def test_the_result_names_the_evidence_that_decided(saved, extension, make, puid
     found = identify(saved(extension, make()))
 
     assert (found.puid, found.evidence) == (puid, evidence)
+
+
+def test_an_mp3_that_holds_the_signature_of_aac_by_chance_is_still_an_mp3(saved):
+    sound = bytearray(mp3())
+    sound[630:634] = b"\xff\xf9\x40\x40"
+
+    found = identify(saved("mp3", bytes(sound)))
+
+    assert (found.puid, found.alternatives, found.extension_mismatch) == ("fmt/134", ("fmt/1812",), False)
+    assert identify(saved("aac", recording("adts", audio="aac"))).puid == "fmt/1812"
 
 
 def test_the_real_files_that_pronom_misses_get_their_format(corpus):
