@@ -15,14 +15,15 @@ SECTIONS = (
     Section("", "services.runtime.settings:Core", "database_url kafka locations"),
     Section("", "services.media.clamd:ScannerSettings", "clamd"),
     Section("alarm", "services.workflow.outbox.alarms:Alarming", "to stall_minutes quiet_minutes"),
-    Section("ark", "services.operations.arks:ArkSettings", "naan shoulder"),
+    Section("ark", "services.workflow.arks:ArkSettings", "naan shoulder"),
     Section("fixity", "services.processors.periodic_fixity_check:Schedule", "budget sample_percent repair"),
     Section("health", "services.runtime.faust_runner:Health", "file"),
     Section("http", "services.web.site:HttpSettings", "host port url refusals_per_hour"),
     Section(
         "kafka",
         "events.log.kafka_settings:KafkaSettings",
-        "servers topic partitions replicas tls ca_file cert_file key_file sasl_mechanism username password",
+        "servers topic partitions replicas session_seconds "
+        "tls ca_file cert_file key_file sasl_mechanism username password",
     ),
     Section(
         "oidc",
