@@ -31,6 +31,8 @@ def main() -> None:
     print(f"\nThat was the life of {video['path']}. To go on with this archive:")
     print(f"  export KRONIEK_HOME={shlex.quote(os.environ.get('KRONIEK_HOME', ''))}")
     print("  .venv/bin/kroniek --help")
+    print("\nTo see it in the browser, run this after that export, and open the sign-in link that it prints:")
+    print("  .venv/bin/kroniek serve")
 
 
 if __name__ == "__main__":
