@@ -34,7 +34,7 @@ def command(
     id: str | None, repair: bool, location: str | None, sample: float, budget: str | None, by: str | None, as_json: bool
 ) -> int:
     """Check stored copies against the ledger now: those of one object, or all that the locations hold."""
-    from services.operations import fixity, lookup
+    from services.operations import alarms, fixity, lookup
     from services.runtime.ledger import open_ledger
     from services.workflow.fixity_pass import parse_size
 
@@ -43,9 +43,12 @@ def command(
     async def work() -> "FixityReport":
         async with open_ledger(settings()) as ledger:
             state = await lookup.find(ledger, id) if id else None
-            return await fixity.check(
+            report = await fixity.check(
                 ledger, state, caller(by), repair=repair, location=location, sample_percent=sample, budget=limit
             )
+            if report.result != "intact":
+                await alarms.sound(ledger)
+            return report
 
     report = run(work(), warnings=True)
     emit(report) if as_json else _print(report, repair)

@@ -39,9 +39,9 @@ _RAISE = """
 # What was raised while nobody was to be told is no longer news after a week.
 _UNSENT = "sent IS NULL AND raised > now() - interval '7 days'"
 _DUE_KINDS = f"""
-    SELECT kind FROM (SELECT DISTINCT kind FROM runtime.alarms WHERE {_UNSENT}) own WHERE NOT EXISTS (
-        SELECT FROM runtime.alarms WHERE kind = own.kind AND sent > now() - $1::interval
-    )
+    SELECT kind FROM (SELECT kind, min(raised) AS first FROM runtime.alarms WHERE {_UNSENT} GROUP BY kind) own
+    WHERE NOT EXISTS (SELECT FROM runtime.alarms WHERE kind = own.kind AND sent > now() - $1::interval)
+    ORDER BY first, kind
 """
 _TAKE = f"""
     WITH taken AS (UPDATE runtime.alarms SET sent = now() WHERE kind = $1 AND {_UNSENT} RETURNING *)

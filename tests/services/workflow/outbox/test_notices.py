@@ -166,6 +166,22 @@ async def test_a_long_stall_and_overdue_fixity_raise_an_alarm_once(archive, new_
     assert "Copies past their interval: 1." in overdue and "No space left on device" in stall
 
 
+async def test_the_fixity_command_sounds_the_alarm_without_a_server(archive, new_mailbox, make_folder):
+    mailbox = new_mailbox()
+    archive.configure(**mailbox.settings, alarm_to=OPERATOR)
+    async with archive.running() as ledger:
+        (aip,) = (await ledger.ingest(make_folder(NOTE))).aips
+    next((archive.home / "storage").rglob("note.txt")).write_bytes(b"Rot.\n")
+
+    archive.run("fixity", "--repair", status=1)
+
+    assert [one["Subject"] for one in mailbox.mails] == [
+        "Kroniek alarm: A stored copy is damaged or missing",
+        "Kroniek alarm: Damage could not be repaired",
+    ]
+    assert all(aip in text_of(one) for one in mailbox.mails)
+
+
 def letter(subject="Stored", line="A line."):
     return Letter(kind="notice.stored", subject=subject, lines=[line], data={}, time=datetime.now(UTC))
 
