@@ -40,7 +40,7 @@ def _options(command, context):
     for option in (one for one in command.params if isinstance(one, click.Option) and one.opts[0] not in COMMON):
         spelling, meaning = option.get_help_record(context)
         spelling = spelling.replace("INTEGER RANGE", "N").replace("FLOAT RANGE", "N")
-        meaning = " ".join(meaning.split()) + " Can be repeated." * option.multiple
+        meaning = " ".join([*meaning.split(), *["Can be repeated."] * option.multiple])
         yield _wrapped(f"- `{spelling}` {meaning}".rstrip(), "  ")
 
 

@@ -31,10 +31,7 @@ def _terms(_context: click.Context, option: click.Parameter, start: str) -> list
 def command(
     id: str | None, follow: bool, since: str | None, until: str | None, as_json: bool, **only: tuple[str, ...]
 ) -> None:
-    """Print the audit trail of an object and its parts, or the whole log.
-
-    --step, --outcome and --agent can each be given more than once.
-    """
+    """Print the audit trail of an object and its parts, or the whole log. Give a filter again to widen it."""
     from events.codec import to_json
     from services.operations import lookup, trail
 
