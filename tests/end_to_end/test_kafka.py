@@ -22,7 +22,8 @@ from events.log import Message, kafka
 from events.log.kafka_topic import partition_of
 from events.model import originate
 from events.vocabulary import Step
-from services.operations import deliveries, exports, lookup
+from services.operations import deliveries, exports, lookup, reprocessing
+from services.operations.selection import Selection
 from services.processors.transfer import Transfer
 from services.runtime.dev_broker import LOOPBACK, free_port
 from services.runtime.ledger import open_ledger
@@ -65,6 +66,7 @@ async def test_the_corpus_is_stored_comes_back_the_same_and_outside_judges_agree
             await exports.export(ledger, await lookup.find(ledger, result.aips[0]), format, tmp_path / format)
         await ledger.settle()
         recorded = await ledger.events()
+        assert (await reprocessing.plan(ledger, Selection())).outdated == []
 
     assert read_tree(tmp_path / "files", dates=True) == read_tree(corpus / "formats", dates=True)
     assert_sound(archive.home / "storage", corpus, tmp_path / "premis", tmp_path / "mets")
@@ -108,6 +110,8 @@ def test_ingest_says_which_workers_are_missing_and_ends_when_they_come(archive, 
     status = archive.json("status")
     lags = {processor["name"]: processor["lag"] for processor in status["processors"]}
     assert lags["transfer"] == lags["virus-check"] == 0 < lags["completeness-validation"] == status["events"]
+    why = {wait["what"]: wait["why"] for wait in status["waits"]}
+    assert why["completeness-validation"] == "no worker runs completeness-validation; start `kroniek work`"
 
     archive.run("work", "--until-idle")
     assert json.loads(ingest.communicate(timeout=300)[0])["status"] == "stored"
