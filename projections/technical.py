@@ -23,6 +23,7 @@ OF_THE_FILE = {
     "validation": "state #> '{checks,format-validation,outcome}'",
     "quality": "state #> '{checks,quality-assurance,outcome}'",
     "role": "coalesce(state -> 'role', '\"original\"')",
+    "withheld": "to_jsonb(state ? 'withheld')",
     "size": "to_jsonb(size)",
     "path": "to_jsonb(path)",
 }
