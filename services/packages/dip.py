@@ -5,7 +5,7 @@ import time
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
-from typing import IO
+from typing import IO, Any, cast
 
 import msgspec
 
@@ -15,8 +15,9 @@ from events.ids import urn
 from projections.states import FileState
 from services.packages.bagit import PAYLOAD
 from services.packages.bagit_writer import bag
+from services.packages.files import CHUNK
 from services.packages.holding import Holding
-from services.packages.outgoing import CHUNK, Outgoing
+from services.packages.outgoing import Outgoing
 
 _FILE_MODE = 0o100644 << 16
 
@@ -84,5 +85,5 @@ def payload_digests(path: Path, dip: str) -> dict[str, str]:
         for name in archive.namelist():
             if name.startswith(inside):
                 with archive.open(name) as member:
-                    digests[name.removeprefix(inside)] = hashlib.file_digest(member, "sha512").hexdigest()  # type: ignore[arg-type]
+                    digests[name.removeprefix(inside)] = hashlib.file_digest(cast(Any, member), "sha512").hexdigest()
     return digests

@@ -35,7 +35,8 @@ def build(node: Node, parent: etree._Element | None = None) -> etree._Element:
         if type(part) is tuple:
             build(part, element)
         elif type(part) is dict:
-            element.attrib.update(_attributes(part))
+            for name, value in _attributes(part).items():
+                element.set(name, value)
         elif part is not None:
             element.text = _text(part)
     return element
@@ -79,7 +80,7 @@ class Stream:
 def document(
     file: IO[bytes], namespace: str, root: str, attributes: Mapping[str, object], prefixes: Mapping[str, str]
 ) -> Iterator[Stream]:
-    with etree.xmlfile(file, encoding="UTF-8") as writer:  # type: ignore[attr-defined]
+    with etree.xmlfile(file, encoding="UTF-8") as writer:
         writer.write_declaration()
         stream = Stream(writer)
         with stream.element(f"{{{namespace}}}{root}", attributes, nsmap={None: namespace, **prefixes}):

@@ -59,7 +59,7 @@ class Account:
             event.outcome,
             told.about,
             [agent.label for agent in event.agents],
-            told.cause and (told.cause.number or told.cause.step),
+            (told.cause.number or told.cause.step) if told.cause else None,
             list(filter(None, terms)),
             [*filter(None, notes), *changes],
         ]

@@ -67,7 +67,8 @@ async def verify_ledger(
 
 
 def _stored_checkpoints(ledger: Ledger) -> tuple[dict[str, str], list[Problem]]:
-    notes, problems = {}, []
+    notes: dict[str, str] = {}
+    problems = []
     for location in ledger.locations:
         try:
             notes |= {f"{location.name}:{key}": note for key, note in checkpoints.every(location)}
