@@ -69,7 +69,9 @@ def plan_and_run(
         run = await reprocessing.open_run(ledger, plan, caller(by), reason)
         # With nothing left to ask, a run that was cut off may still have versions to store.
         run = run or next((one for one in reversed(await unfinished(ledger.db)) if one.status != "paused"), None)
-        return plan, run and await (see_through(ledger, run.id) if wait else runs.report(ledger, run))
+        if run is None:
+            return plan, None
+        return plan, await (see_through(ledger, run.id) if wait else runs.report(ledger, run))
 
     plan, report = reading(look) if dry_run else changing(work, attended=wait)
     if as_json:

@@ -91,7 +91,7 @@ class Downloads:
     async def dip(self, caller: Caller, order: Order) -> Content:
         path = await orders.dip_path(self._ledger, order)
         complaint = f"The DIP of order {order.id} was damaged after it was made. Place a new order."
-        check = partial(CheckedRanges, [lambda: open(path, "rb")], order.sha512, complaint)
+        check = partial(CheckedRanges, [lambda: path.open("rb")], order.sha512, complaint)
         ranges = await self._ranges((order.id,), check)
         await record(self._ledger, caller, Link(order.id, Category.DIP), order.delivery, "dip")
         return Content(f"{top_folder(order.id)}.zip", order.size or 0, order.sha512, "application/zip", ranges)

@@ -148,7 +148,7 @@ def _count(found: Report, name: str, after: Event, before: Event | None) -> None
     tally.after[after.outcome] += 1
     tally.before[before.outcome if before else "not run"] += 1
     found.tool_failures += isinstance(after.detail, ToolFailed)
-    then, now = before and _gist(before), _gist(after)
+    then, now = _gist(before) if before else None, _gist(after)
     if before and then == now and isinstance(after.detail, Characterised) and before.detail != after.detail:
         now += ", with other values"
     # That a file which the run itself made passes its steps is no news.
