@@ -16,6 +16,7 @@ NAMES = {"en": "English", "nl": "Nederlands"}
 COOKIE = "kroniek_language"
 _UNITS = ("B", "kB", "MB", "GB", "TB", "PB")
 _SILENT_PARTS = ("checks", "outcome", "characteristics", "properties", "fields", "digests")
+_PLAIN_FIELDS = ("title", "creator", "date", "description", "subject", "language", "identifier", "source", "rights")
 # Fields whose values are terms.
 _WORDED = ("outcome", "status", "result", "role", "kind", "grant", "basis", "level", "step", "finding")
 _TIME = re.compile(r"\d{4}-\d\d-\d\dT[\d:.]+Z")
@@ -57,8 +58,14 @@ class Language:
         moment = (datetime.fromisoformat(when) if isinstance(when, str) else when).astimezone(UTC)
         return f"{self.day(moment)}, {moment:{'%H:%M:%S' if seconds else '%H:%M'}}"
 
+    def label(self, name: str) -> str:
+        """The name of a field in a description. It is the producer's, so only the plainest are put in other words."""
+        return self.term(name) if name in _PLAIN_FIELDS else name
+
     def field(self, path: str) -> str:
         """A dotted path into a state, as a label."""
+        if path.startswith("fields."):
+            return self.label(path.removeprefix("fields."))
         parts = [part for part in path.split(".") if part not in _SILENT_PARTS] or [path]
         return " \N{MIDDLE DOT} ".join(self.term(part) for part in parts)
 

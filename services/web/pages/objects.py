@@ -54,7 +54,7 @@ async def object_page(request: Request, caller: Caller, state: State) -> Respons
     subject = await objects.get(ledger.db, EntityState, state.entity) if isinstance(state, AipState) else state
     path, aip = await browsing.path_to(ledger, caller, subject.id), await _keeper(ledger, state)
     contents = await _contents(ledger, caller, subject, request.query_params.get("after"))
-    stored = aip.status == "stored" if aip else not isinstance(state, FileState)
+    stored = (aip or await objects.get(ledger.db, DeliveryState, state.delivery)).status == "stored"
     listed = [state, *contents["files"], *(file for _, files, _ in contents["representations"] for file in files)]
     files = [one for one in listed if isinstance(one, FileState)] if stored else []
     values = {

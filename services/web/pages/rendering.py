@@ -69,7 +69,7 @@ def environment(code: str) -> jinja2.Environment:
         auto_reload=False,
     )
     made.filters |= {name: getattr(words, name) for name in ("term", "number", "size", "day", "time", "value")}
-    made.filters |= {"field": words.field, "field_value": words.field_value}
+    made.filters |= {"label": words.label, "field": words.field, "field_value": words.field_value}
     made.filters["printable"] = printable
     made.globals |= {"_": words.say, "count": words.count, "language": code, "languages": NAMES}
     made.globals |= {"asset": _asset_url, "address": address, "May": May, "DEFECTS": DEFECTS, "zip": zip}

@@ -7,7 +7,7 @@ from urllib.parse import urlsplit
 from fastapi import FastAPI, Request, Response
 
 from services.operations import browser_sessions, tokens
-from services.operations.callers import Caller, Forbidden, NotSignedIn
+from services.operations.callers import Caller, Forbidden, NotSignedIn, is_reserved
 from services.web.guard import Anyone, Public
 from services.web.pages import language
 from services.web.pages.forms import Form, own_path
@@ -114,7 +114,7 @@ def install(_: FastAPI, site: Site) -> None:
             name = getpass.getuser()
         except (KeyError, OSError):
             name = "admin"
-        code = await browser_sessions.first_link(site.ledger.db, name)
+        code = await browser_sessions.first_link(site.ledger.db, "admin" if is_reserved(name) else name)
         return code and f"Sign in as admin, once and within an hour: {site.url}/sign-in?code={code}"
 
     site.identifiers.append(_identify)

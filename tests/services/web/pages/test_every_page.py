@@ -62,6 +62,17 @@ def test_axe_finds_no_serious_fault_and_nothing_overflows(site, open_tab, scheme
     with tab.expect_navigation():
         tab.locator("main .primary").click()
     examine()
+    tab.goto("/tokens")
+    tab.locator("[name=name]").fill("A scanner")
+    tab.locator("[name=role]").select_option("recorder")
+    tab.locator("main .primary").click()
+    token = tab.locator("#secret").inner_text()
+    examine()
+    tab.goto("/sign-in")
+    tab.locator("[name=token]").fill(token)
+    with tab.expect_navigation():
+        tab.keyboard.press("Enter")
+    examine()
 
     assert not faults
     assert all(url.startswith((site.url, "data:")) for url in asked)
@@ -190,6 +201,26 @@ def test_a_malformed_address_is_explained(site, visitor, address):
     assert text_of(visitor(site, "admin").get(address.format_map(site.ids)), 400)
 
 
+def test_what_was_disposed_of_leaves_the_tree_and_what_was_refused_cannot_be_ordered(site, visitor):
+    operator = visitor(site, "operator")
+    entity = site.client("auditor").get(f"/api/objects/{site.ids['minutes.txt']}").json()["entity"]
+
+    assert "Car park" not in text_of(operator.get("/holdings"))
+    assert "It has no lasting value." in text_of(operator.get(f"/id/{site.ids['gone aip']}"), 410)
+    for id in (site.ids["minutes.txt"], entity):
+        answer = operator.get(f"/id/{id}")
+        assert "This is not in storage." in text_of(answer) and "/orders/new" not in answer.text
+
+
+def test_a_life_draws_what_was_made_from_the_file_and_when(site, visitor):
+    def nodes(**query):
+        page = visitor(site, "auditor").get(f"/life/{site.ids['chime.wav']}", params=query).text
+        return [(node.find("a").text, "later" in node.classes) for node in html.fromstring(page).find_class("node")]
+
+    assert nodes(at=1) == [("programme/chime.wav", False), ("programme/chime.wav.mp3", True)]
+    assert nodes() == [("programme/chime.wav", False), ("programme/chime.wav.mp3", False)]
+
+
 def test_a_life_can_be_entered_at_a_day(site, visitor):
     auditor, life = visitor(site, "auditor"), f"/life/{site.ids['radio aip']}"
 
@@ -282,3 +313,14 @@ def test_the_overview_tells_of_damage(site, visitor):
 
     shown = text_of(auditor.get("/"))
     assert "The archive needs attention" in shown and re.search(r"Interviews ?annex ?Missing", shown)
+
+
+def test_a_run_is_paused_resumed_and_cancelled(site, new_server, visitor):
+    site.stop()
+    operator = visitor(new_server("--no-work", archive=site.archive), "operator")
+    (based_on,) = html.fromstring(operator.get("/policy").text).xpath("//input[@name='based_on']/@value")
+    form = {"text": 'digest_algorithms = ["md5"]', "then": "run", "reason": "A try.", "based_on": based_on}
+    run = operator.post("/policy", data=form).headers["location"]
+
+    for order, status in (("pause", "Paused"), ("resume", "Running"), ("cancel", "Cancelling")):
+        assert status in text_of(operator.post(run, data={"order": order}, follow_redirects=True))
