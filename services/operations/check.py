@@ -9,7 +9,7 @@ from msgspec import Struct
 
 from events.model import Problem
 from events.terms.agreement import Agreement
-from services.packages.examination import examine, fixity_problems
+from services.packages.examination import content_paths, examine, fixity_problems
 from services.packages.model import Member, Package
 from services.packages.source import READ_FAULTS, Source, open_source
 from services.storage.digests import Digests, chunks_of
@@ -42,8 +42,7 @@ def check(
     # As in an ingest, a delivery that does not arrive whole is not read any further.
     found = source.problems or (package.all_problems() if package else [])
     problems = sorted(set(found), key=lambda one: (one.severity, one.path, one.rule, one.message))
-    members = package.members if package else {}
-    content = [source.entries[path].size for path, member in members.items() if member.role != "metadata"]
+    content = [source.entries[path].size for path in content_paths(package)] if package else []
     status = "rejected" if any(problem.severity == "error" for problem in problems) else "valid"
     totals = len(source.entries), source.size, len(content), sum(content)
     return Verdict(None, status, [], problems, source.name, package.format if package else "", *totals)

@@ -49,6 +49,11 @@ def check(source: Source, report: Report) -> None:
             raise Malformed("structure", _plain(str(error), source)) from error
         report.encryption("it needs a certificate or a plug-in to open")
         return
+    except RuntimeError as error:
+        # qpdf has no class of its own for this one.
+        if "pages tree" not in str(error):
+            raise
+        raise Malformed("structure", "its page tree gives the wrong number of pages") from error
     if claim and not report.failed:
         pdfa.check(source, claim, report)
 

@@ -72,6 +72,12 @@ def test_each_rule_is_broken_alone(make_folder, container, rule, remedy):
     assert_only(verdict(make_folder({NAME: container}), "edavid").problems, f"edavid.{rule}", NAME, remedy)
 
 
+def test_a_container_counts_as_one_content_file(make_folder):
+    result = verdict(make_folder({NAME: CONTAINER}))
+
+    assert (result.content_files, result.content_bytes) == (1, len(CONTAINER))
+
+
 def test_two_containers_cannot_share_an_identifier(make_folder):
     problems = verdict(make_folder({"a.xml": CONTAINER, "b.xml": CONTAINER}), "edavid").problems
 

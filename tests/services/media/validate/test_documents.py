@@ -44,6 +44,10 @@ def programs(tmp_path, monkeypatch):
         "an owner password": (lambda: pdf(encryption=pikepdf.Encryption(owner="x")), {"warning encrypted"}),
         "a user password": (lambda: pdf(encryption=pikepdf.Encryption(owner="x", user="y")), {"warning encrypted"}),
         "no pages": (lambda: pdf(0), {"structure"}),
+        "a lost page and no count": (
+            lambda: pdf().replace(b"/Count", b"/Xount").replace(b"5 0 R", b"9 0 R"),
+            {"structure"},
+        ),
         "bytes lost": (lambda: without(pdf(), 60, 5), {"structure"}),
         "a damaged stream": (lambda: patched(pdf(), b"stream\n", b"\xff" * 8, 9), {"structure"}),
         "broken page content": (lambda: pdf(content=b"BT (never closed"), {"structure"}),
