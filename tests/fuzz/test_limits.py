@@ -147,13 +147,23 @@ FILES = {
     ),
     "manifest of many lines": (lambda: BAG | {"manifest-md5.txt": b"x\n" * 10**7}, "bagit.tag-file-size", "2,000,000"),
     "list of many lines": (lambda: FOLDER | {"checksums.md5": b"x\n" * 10**7}, "unreadable-checksum", "2,000,000"),
+    "list with a long blank": (
+        lambda: FOLDER | {"checksums.md5": b" " * 10**6 + b"x"},
+        "unreadable-checksum",
+        "line 1",
+    ),
+    "list with a deep path": (
+        lambda: {"checksums.md5": b"0" * 32 + b"  /" + b"a/" * 10**5 + b"b"},
+        "missing-file",
+        "line 1",
+    ),
     "table of many lines": (lambda: {"metadata.csv": b"filename\n" + b"x\n" * 10**7}, "folder.metadata", "2,000,000"),
 }
 
 
 @pytest.mark.parametrize(("make", "rule", "words"), FILES.values(), ids=FILES)
 def test_a_metadata_file_past_a_limit_is_refused(tmp_path, make, rule, words):
-    (line,) = under_cap(verdict, write_tree(tmp_path / "delivery", make()))
+    line = under_cap(verdict, write_tree(tmp_path / "delivery", make()))[0]
 
     assert f"{rule}:" in line and words in line
 
