@@ -29,7 +29,7 @@ _SHAPES = tuple(
     )
 )
 _CERTUTIL = re.compile(rf"{_TAG}[ -]hash (?:of|van) (?:file |bestand )?(?P<path>.+):\s*")
-_REMARK = re.compile(r"\s*([#;].*|//.*|%%%% HASHDEEP.*|CertUtil: .*(successfully|voltooid)\.|sep=.|[-\s,]*)")
+_REMARK = re.compile(r"\s*+([#;].*|//.*|%%%% HASHDEEP.*|CertUtil: .*(successfully|voltooid)\.|sep=.|[-\s,]*)")
 _POWERSHELL_HEADING = re.compile(r"Algorithm\s+Hash\s+Path\s*")
 _ESCAPES = {"n": "\n", "r": "\r", "\\": "\\"}
 

@@ -4,6 +4,7 @@ import posixpath
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass, field
+from itertools import islice
 
 from events.details.structure import Checksum
 from events.model import Problem, error, warning
@@ -19,6 +20,8 @@ SIZE_LIMIT = 256 * 2**20
 LINE_LIMIT = 2_000_000
 # Past this many unreadable lines the file is no list at all, and naming more of them helps nobody.
 FAULTS_NAMED = 20
+# How many folders down, on the producer's machine, a delivery is looked for in an absolute path.
+DEEPEST_START = 100
 
 _ALGORITHM = r"(?P<algorithm>md5|sha-?(?:1|224|256|384|512)|sha3[-_](?:224|256|384|512)|blake2[bs])"
 # These are lists by their name alone.
@@ -128,7 +131,7 @@ class _Reading:
     def _start(self, folder: str, written: Iterable[str]) -> str:
         """What the absolute paths in a list start with, on the producer's machine, where the list's folder is here."""
         for path in filter(_ABSOLUTE.match, written):
-            for separator in re.finditer(r"[/\\]", path):
+            for separator in islice(re.finditer(r"[/\\]", path), DEEPEST_START):
                 if self._find(folder, path[separator.end() :], ""):
                     return path[: separator.end()]
         return ""
