@@ -35,7 +35,8 @@ _READ = """
 _BACKLOG = """
     SELECT name, (
         SELECT count(*) FROM log.events
-        WHERE position >= start AND step = ANY(string_to_array(steps, ' ')) AND ($4::text IS NULL OR stream = $4)
+        WHERE steps <> '' AND position >= start AND step = ANY(string_to_array(steps, ' '))
+          AND ($4::text IS NULL OR stream = $4)
     )
     FROM unnest($1::text[], $2::bigint[], $3::text[]) AS reader(name, start, steps)
 """
