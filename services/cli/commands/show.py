@@ -68,6 +68,11 @@ def _rows(view: dict[str, Any]) -> list[tuple[str, str]]:
             value = when(datetime.fromtimestamp(0, UTC) + timedelta(seconds=value)) if abs(value) < 2**35 else value
         elif name == "format" and isinstance(value, dict):
             value = f"{value['name']} {value['version']}".strip() + f", by {value['evidence']}"
+        elif name == "copies":
+            value = "; ".join(
+                f"{location}: v{copy['version']}, {copy['result']}, checked {when(copy['checked'])}"
+                for location, copy in value.items()
+            )
         elif name == "characteristics":
             value = value["properties"]
         rows.append((name.replace("_", " "), _inline(value)))
