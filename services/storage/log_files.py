@@ -85,14 +85,18 @@ def gaps(keys: Sequence[str], first: int) -> list[str]:
     return [f"{LOG_FOLDER}: segment {low}" + (f" to {high}" if high > low else "") for low, high in runs]
 
 
-def faults(listings: dict[Location, list[str]], first: int) -> list[LogFault]:
-    """Read every listed segment, and see which location lacks one that another has."""
+def faults(listings: dict[Location, list[str]], first: int, behind: Sequence[Location] = ()) -> list[LogFault]:
+    """Read every listed segment, and see which location lacks one that another has.
+
+    A location that is `behind` has not lost the segments after its last: they have yet to be written there.
+    """
     everywhere = sorted({key for keys in listings.values() for key in keys})
     found = []
     for location, keys in listings.items():
         held = set(keys)
         found += [LogFault(location, name, "missing") for name in gaps(everywhere, first)]
-        for key in everywhere:
+        last = max(map(number, keys), default=0)
+        for key in (key for key in everywhere if location not in behind or number(key) <= last):
             try:
                 if key not in held:
                     found.append(LogFault(location, key, "missing"))

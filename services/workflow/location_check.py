@@ -36,8 +36,12 @@ async def check_locations(
     await preserved_log.preserve_where_possible(context)
     try:
         async with turn(context, preserved_log.TURN):
+            # In the same turn as the listing, since a writer can die between one location and the next.
+            writer = preserved_log.Writer(context)
+            await asyncio.to_thread(writer.survey)
             first, listings = await asyncio.to_thread(_listings, locations)
-        faults = await asyncio.to_thread(log_files.faults, listings, first)
+        behind = [location for location in locations if location not in writer.live]
+        faults = await asyncio.to_thread(log_files.faults, listings, first, behind)
         unknown = {location: await _unknown(context, location) for location in locations}
     except (OSError, EnvironmentFault) as fault:
         return [CopyReport(None, one.name, "unchecked", complete=False, note=str(fault)) for one in locations]
@@ -50,9 +54,11 @@ async def check_locations(
     for location in locations:
         own = [line for fault, line in zip(faults, lines, strict=True) if fault.location is location]
         result = gravest(Counter(line.finding for line in own))
-        reports.append(
-            CopyReport(None, location.name, result, len(listings[location]), 0, True, own, unknown[location])
-        )
+        report = CopyReport(None, location.name, result, len(listings[location]), 0, True, own, unknown[location])
+        if location in behind:
+            report.result, report.complete = result if own else "unchecked", False
+            report.note = f"The newest log files could not be written there yet. {' '.join(writer.faults)}"
+        reports.append(report)
     return reports
 
 

@@ -279,6 +279,23 @@ async def test_a_damaged_log_file_is_found_and_mended(archive, make_folder, tmp_
         assert (await fixity.check(ledger, None, TESTER)).result == "intact"
 
 
+async def test_log_files_that_a_full_location_has_yet_to_get_are_not_missing(archive, make_folder, small_disk):
+    archive.configure(locations=f"vault={small_disk / 'vault'}")
+    async with archive.running() as ledger:
+        await stored(ledger, make_folder(FILES))
+        await preserve(ledger)
+        with pytest.raises(OSError, match="No space"):
+            (small_disk / "ballast").write_bytes(bytes(16 * 2**20))
+
+        full = await fixity.check(ledger, None, TESTER)
+        (small_disk / "ballast").unlink()
+
+        assert [one.result for one in full.locations] == ["intact", "unchecked"]
+        assert "No space left" in full.locations[1].note
+        assert (await fixity.check(ledger, None, TESTER)).result == "intact"
+        assert not [event for event in await ledger.events() if isinstance(event.detail, DamageFound)]
+
+
 def test_a_budget_is_written_as_people_write_sizes():
     assert [parse_size(text) for text in ("12", "1.5 kB", "2GiB", "3tb")] == [12, 1500, 2 << 30, 3 * 10**12]
     for wrong in "much", "0", "-1":
