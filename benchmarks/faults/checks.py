@@ -21,7 +21,7 @@ ONCE = {
     *("preservation-planning", "appraisal", "accession", "identifier-assignment", "completion"),
 }
 ONCE_A_VERSION = {"aip-creation", "ingestion", "replication"}
-ENVIRONMENT_FAILED = 3
+REFUSED, ENVIRONMENT_FAILED = 1, 3
 
 
 def failures(archive: Archive, load: Load, witness: Witness) -> Iterator[str]:
@@ -42,6 +42,7 @@ def failures(archive: Archive, load: Load, witness: Witness) -> Iterator[str]:
         for status in archive.run("status", "--json").lines:
             yield from (f"work is left undone: {wait}" for wait in status["waits"])
         yield from _stored_intact(archive, load, deliveries)
+        yield from _quarantine_is_cleared(archive, deliveries)
         yield from _rebuild_is_equal(archive)
         for command in "fixity", "verify":
             yield from _ends_well(archive, command)
@@ -69,8 +70,9 @@ def _commands_behaved(archive: Archive) -> Iterator[str]:
     yield from (f"command {command.stem.name} hung" for command in archive.hung)
     for command in archive.started:
         said = command.complaints
-        # A change may come too early for an AIP, and a delivery may deserve its refusal, which is checked apart.
-        allowed = {0, ENVIRONMENT_FAILED} | ({1} if command.arguments[0] in ("ingest", "describe") else set())
+        # A command may come too early for an AIP, and a delivery may deserve its refusal, which is checked apart.
+        may_refuse = command.arguments[0] == "ingest" or "is not in storage" in said
+        allowed = {0, ENVIRONMENT_FAILED, *[REFUSED] * may_refuse}
         if "Traceback" in said or "Unexpected" in said or not (command.struck or command.status in allowed):
             yield f"command {command.stem.name} ended with {command.status}: {said[-600:]}"
 
@@ -143,6 +145,16 @@ def _stored_intact(archive: Archive, load: Load, deliveries: list[Any]) -> Itera
             yield f"{root.name} has {judge.good_objects} valid objects of {len(stored)}: {judge.errors[:3]}"
         if missing := delivered - {_sha512(path) for path in root.glob("*/*/*/*/v1/content/submission/*")}:
             yield f"{root.name} lacks {len(missing)} delivered files"
+
+
+def _quarantine_is_cleared(archive: Archive, deliveries: list[Any]) -> Iterator[str]:
+    for delivery in deliveries:
+        zone = archive.home / "quarantine" / delivery["id"]
+        left = [str(path.relative_to(zone.parent)) for path in zone.rglob("*") if path.is_file()]
+        if delivery["status"] == "stored" and left:
+            yield f"the quarantine zone keeps {len(left)} files of a stored delivery, such as {left[0]}"
+        if delivery["status"] == "rejected" and not left:
+            yield f"the quarantine zone has lost the refused delivery {delivery['name']}"
 
 
 def _sha512(path: Path) -> str:
