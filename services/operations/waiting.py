@@ -20,7 +20,8 @@ _DUE = """
     SELECT due ->> 0, count(*), array_agg(DISTINCT delivery)
     FROM objects, jsonb_array_elements(state -> 'due') due WHERE busy GROUP BY 1 ORDER BY 1
 """
-_HELD = "id IN (SELECT id FROM held_files held WHERE held.id = own.id)"
+# As a scalar subquery, since with IN the planner walks every held file.
+_HELD = "(SELECT true FROM held_files held WHERE held.id = own.id)"
 _UNANSWERED = f"""
     SELECT step, count(*) FROM objects own, jsonb_array_elements_text(state -> 'unanswered') step
     WHERE state ? 'unanswered' AND {_HELD} GROUP BY 1 ORDER BY 1
