@@ -14,6 +14,7 @@ from events.errors import EnvironmentFault
 from events.log import Record
 from events.log.postgres import PostgresLog
 from projections.contract import Connection, Database
+from projections.projector import FROZEN_SECONDS
 from services.runtime.database import DATABASE_FAULTS
 from services.runtime.ledger import Ledger
 from services.runtime.reactor import Reactor
@@ -86,6 +87,8 @@ class LocalRunner:
     async def _run_connected(self) -> None:
         db = await self._ledger.server.connect()
         try:
+            # A process that freezes loses its processors to the others.
+            await db.execute(f"SET idle_session_timeout = '{FROZEN_SECONDS}s'")
             while True:
                 claimed = await db.fetch(_CLAIM, [name for name in self._reactors if name not in self._readers])
                 positions = await _positions(db) if claimed else {}
