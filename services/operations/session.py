@@ -63,6 +63,8 @@ async def wait_for(ledger: Ledger, look: Callable[[], Awaitable[T | None]]) -> T
                 return answer
             await asyncio.sleep(REST_SECONDS)
             await ledger.log.wait(cursor, POLL_SECONDS)
+        except ValueError:  # asyncpg's error for a wrong argument is among the faults below, and would never pass
+            raise
         except (*DATABASE_FAULTS, EnvironmentFault) as fault:
             logger.warning("Waiting for the ledger: %s", reason_of(fault))
             await asyncio.sleep(RETRY_SECONDS)

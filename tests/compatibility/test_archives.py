@@ -15,7 +15,8 @@ from tests.support.deliveries import read_tree, write_tree
 def old(request, archive):
     """The files of a release's archive, and an empty database."""
     with tarfile.open(releases.FOLDER / request.param / "home.tar.xz") as packed:
-        packed.extractall(archive.folder, filter="data")
+        packed.extraction_filter = getattr(tarfile, "data_filter", None)  # new in Python 3.11.4
+        packed.extractall(archive.folder)
     kroniek = tour.Terminal(archive.folder, database_url=archive.settings.database_url)
     kroniek.database_url = archive.settings.database_url
     kroniek.answers = json.loads((archive.folder / "answers.json").read_text())
