@@ -100,7 +100,8 @@ class PostgresLog:
                 # What was appended before we listened could be of any step.
                 self._announce((await self.end())[0] - 1, list(Step))
             except BaseException:
-                await self._pool.release(listener)
+                with suppress(asyncpg.InterfaceError):
+                    listener.terminate()  # It may be listening, so it cannot go back to the pool.
                 raise
             self._listener = listener
 
