@@ -26,7 +26,11 @@ def test_one_fault_of_each_kind_loses_nothing(tmp_path):
 
 
 def test_acknowledging_before_appending_is_caught(tmp_path):
-    status, said = run_harness(tmp_path, "--faults=5", "--only=kill-worker", "--bug=acknowledge-first")
+    # The bug shows only if a kill falls between an acknowledgement and its append, which no seed can fix.
+    for count in 5, 10, 20:
+        status, said = run_harness(tmp_path, f"--faults={count}", "--only=kill-worker", "--bug=acknowledge-first")
+        if status:
+            break
 
     assert status == 1, said
     assert "has 0 ends" in said and "work is left undone" in said
