@@ -20,6 +20,11 @@ class Digests:
         for digest in self._hashes.values():
             digest.update(chunk)
 
+    def passing(self, chunks: Iterable[bytes]) -> Iterator[bytes]:
+        for chunk in chunks:
+            self.update(chunk)
+            yield chunk
+
     def hex(self) -> dict[str, str]:
         return {name: digest.hexdigest() for name, digest in self._hashes.items()}
 

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from services.storage import durable
+from services.storage.digests import chunks_of
 from services.storage.location import CHUNK_SIZE, NOT_A_FILE, OWN_FOLDER, Draft
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
@@ -35,7 +36,7 @@ class DiskDraft:
 
     def add(self, key: str, content: BinaryIO) -> None:
         with self._create(key) as file:
-            shutil.copyfileobj(content, file, CHUNK_SIZE)
+            durable.pour(chunks_of(content), file)
 
     def settle(self) -> None:
         durable.sync_many(set(self._unsynced))

@@ -4,14 +4,33 @@ import ctypes
 import fcntl
 import os
 import secrets
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
+from functools import cache
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 TEMPORARY_SUFFIX = ".kroniek-partial"
 # Above this many files, one sync of the whole file system costs less than one sync each.
 SYNC_EACH_LIMIT = 200
+WRITE_BEHIND_BYTES = 16 * 2**20
+_SYNC_FILE_RANGE_WRITE = 2
+
+
+@cache
+def _linux_call(name: str) -> Any:
+    """Nothing, on another system."""
+    return getattr(ctypes.CDLL(None, use_errno=True), name, None)
+
+
+def pour(chunks: Iterable[bytes], file: BinaryIO) -> None:
+    """Write, and have the medium begin on a large file meanwhile. It must still be synced, but that is then quick."""
+    waiting = 0
+    for chunk in chunks:
+        waiting += file.write(chunk)
+        if waiting >= WRITE_BEHIND_BYTES and (begin := _linux_call("sync_file_range")):
+            begin(file.fileno(), ctypes.c_int64(0), ctypes.c_int64(0), _SYNC_FILE_RANGE_WRITE)
+            waiting = 0
 
 
 def sync(path: Path | str) -> None:
@@ -34,8 +53,7 @@ def sync_many(paths: Collection[Path | str]) -> None:
 
 
 def _sync_file_system(path: Path | str) -> bool:
-    syncfs = getattr(ctypes.CDLL(None, use_errno=True), "syncfs", None)
-    if syncfs is None:  # Only Linux has it.
+    if not (syncfs := _linux_call("syncfs")):
         return False
     descriptor = os.open(path, os.O_RDONLY)
     try:

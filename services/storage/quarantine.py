@@ -101,9 +101,7 @@ def put(target: Path, chunks: Iterable[bytes], algorithms: Iterable[str]) -> Dig
     durable.make_folder(target.parent)
     try:
         with open(temporary, "xb") as file:
-            for chunk in chunks:
-                digests.update(chunk)
-                file.write(chunk)
+            durable.pour(digests.passing(chunks), file)
         os.replace(temporary, target)
     except BaseException:
         with suppress(OSError):
