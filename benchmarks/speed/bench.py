@@ -6,6 +6,9 @@ from pathlib import Path
 
 from benchmarks import harness, inputs
 
+# For the rows that are quick enough to repeat.
+RUNS = 3
+
 
 @dataclass
 class Bench:

@@ -1,5 +1,6 @@
 """An ingest beside the least that the same work could cost."""
 
+import statistics
 import subprocess
 import sys
 from functools import partial
@@ -7,7 +8,7 @@ from functools import partial
 from benchmarks import harness, inputs
 from benchmarks.faults.brokers import running_cluster
 from benchmarks.speed import plain
-from benchmarks.speed.bench import Bench, ingest
+from benchmarks.speed.bench import RUNS, Bench, ingest
 
 NO_SIGNAL_CHECKS = 'name = "no-signal-checks"\n[checks]\nquality-assurance = "off"\n'
 
@@ -27,9 +28,15 @@ def large_wav(bench: Bench) -> bool:
     home, sound = bench.home("wav"), inputs.noise_wav(bench.folder / "noise.wav", max(bench.scaled(2**30), 2**20))
     (bench.folder / "agreement.toml").write_text(NO_SIGNAL_CHECKS)
     harness.kroniek(home, "agreement", "add", bench.folder / "agreement.toml")
-    floor = harness.seconds(partial(plain.copy_and_hash, sound, bench.folder / "copy.wav"))
-    own = ingest(home, sound, "--agreement", "no-signal-checks")
-    print(f"a WAV of {sound.stat().st_size:,} bytes: Kroniek {own:.1f} s, one pass {floor:.1f} s", flush=True)
+    pairs = [
+        (
+            harness.seconds(partial(plain.copy_and_hash, sound, bench.folder / f"copy-{run}.wav")),
+            ingest(home, sound, "--agreement", "no-signal-checks"),
+        )
+        for run in range(RUNS)
+    ]
+    floor, own = map(statistics.median, zip(*pairs, strict=True))
+    print(f"a WAV of {sound.stat().st_size:,} bytes, median of {RUNS}: Kroniek {own:.1f} s, one pass {floor:.1f} s")
     return harness.report("a large WAV, times copying and hashing it", own / floor, at_most=2.5)
 
 

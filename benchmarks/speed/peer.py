@@ -6,10 +6,9 @@ import subprocess
 from pathlib import Path
 
 from benchmarks import harness
-from benchmarks.speed.bench import Bench, ingest
+from benchmarks.speed.bench import RUNS, Bench, ingest
 from services.runtime.dev_broker import LOOPBACK, free_port
 
-RUNS = 3
 OPTIONS = ("normalize=no", "transcribe_files=no", "aip_compression_algorithm=5")
 
 

@@ -11,14 +11,13 @@ from pathlib import Path
 import fastavro
 
 from benchmarks import harness, topx_exports
-from benchmarks.speed.bench import Bench, ingest
+from benchmarks.speed.bench import RUNS, Bench, ingest
 from events.codec import parsed_schema
 from events.log import pages
 from projections import trail
 from services.runtime.ledger import open_ledger
 from services.runtime.settings import Settings
 
-RUNS = 3
 _SIZES = """
     SELECT nspname, sum(pg_total_relation_size(pg_class.oid))::bigint FROM pg_class
     JOIN pg_namespace ON pg_namespace.oid = relnamespace WHERE nspname IN ('log', 'projections') AND relkind = 'r'

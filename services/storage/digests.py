@@ -2,10 +2,13 @@
 
 import hashlib
 from collections.abc import Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from itertools import islice
 from pathlib import Path
 from typing import IO
 
 CHUNK = 2**20
+CHUNKS_AHEAD = 4
 
 
 class Digests:
@@ -32,6 +35,22 @@ class Digests:
 def chunks_of(file: IO[bytes]) -> Iterator[bytes]:
     while chunk := file.read(CHUNK):
         yield chunk
+
+
+def read_ahead(chunks: Iterator[bytes]) -> Iterator[bytes]:
+    """The same chunks. Those of a large file are fetched by a thread, while the caller works on the ones before."""
+
+    def some() -> list[bytes]:
+        return list(islice(chunks, CHUNKS_AHEAD))
+
+    batch = some()
+    if len(batch) == CHUNKS_AHEAD:
+        with ThreadPoolExecutor(1) as thread:
+            while len(batch) == CHUNKS_AHEAD:
+                coming = thread.submit(some)
+                yield from batch
+                batch = coming.result()
+    yield from batch
 
 
 def digest_stream(file: IO[bytes], algorithms: Iterable[str]) -> Digests:

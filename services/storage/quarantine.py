@@ -17,7 +17,7 @@ from pathlib import Path
 from events.names import extension
 from projections.states import FileState
 from services.storage import durable
-from services.storage.digests import Digests
+from services.storage.digests import Digests, read_ahead
 
 _PLAIN_EXTENSION = re.compile(r"[a-z0-9_-]{1,16}")
 # A scratch folder is locked a moment after it is made.
@@ -101,7 +101,7 @@ def put(target: Path, chunks: Iterable[bytes], algorithms: Iterable[str]) -> Dig
     durable.make_folder(target.parent)
     try:
         with open(temporary, "xb") as file:
-            durable.pour(digests.passing(chunks), file)
+            durable.pour(read_ahead(digests.passing(chunks)), file)
         os.replace(temporary, target)
     except BaseException:
         with suppress(OSError):

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Any, BinaryIO, TypeVar
 
 from events.errors import Refused
-from services.storage.location import CHUNK_SIZE
+from services.storage.digests import chunks_of, read_ahead
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
@@ -24,7 +24,7 @@ def sha512_of(file: BinaryIO) -> str:
     """Hash a file to its end, and close it."""
     digest = hashlib.sha512()
     with file:
-        while chunk := file.read(CHUNK_SIZE):
+        for chunk in read_ahead(chunks_of(file)):
             digest.update(chunk)
     return digest.hexdigest()
 
