@@ -23,7 +23,7 @@ from services.storage.inventory import (
 )
 from services.storage.layout import ensure_root, object_folder
 from services.storage.location import Location, read
-from services.storage.streams import Damaged, checked, sha512_of, side_by_side
+from services.storage.streams import Damaged, checked, sha512_of, sha512_read_back, side_by_side
 
 __all__ = ["Damaged", "Entry", "StoredObject", "User", "VersionConflict", "install", "write_version"]
 
@@ -161,7 +161,7 @@ def _read_back(
 ) -> None:
     def compare(item: tuple[str, str]) -> None:
         path, digest = item
-        if sha512_of(stored(path)) == digest:
+        if sha512_read_back(stored(path)) == digest:
             return
         if source and sha512_of(source(digest)) != digest:
             raise EnvironmentFault(

@@ -4,7 +4,7 @@ import hashlib
 import io
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any, BinaryIO, TypeVar
+from typing import Any, BinaryIO, TypeVar, cast
 
 from events.errors import Refused
 from services.storage.digests import chunks_of, read_ahead
@@ -12,6 +12,7 @@ from services.storage.digests import chunks_of, read_ahead
 Item = TypeVar("Item")
 Result = TypeVar("Result")
 
+BUFFER_BYTES = 2**18
 # Enough turns for the threads to finish together, and few enough that handing them out costs nothing.
 _TURNS_PER_THREAD = 16
 
@@ -21,7 +22,18 @@ class Damaged(Refused):
 
 
 def sha512_of(file: BinaryIO) -> str:
-    """Hash a file to its end, and close it."""
+    """Hash a file to its end, and close it. A large one passes through one buffer, which stays in the core's cache."""
+    with file:
+        digest = hashlib.sha512(first := file.read(BUFFER_BYTES))
+        if first:
+            buffer = memoryview(bytearray(len(first)))
+            while size := cast(io.RawIOBase, file).readinto(buffer):
+                digest.update(buffer[:size])
+    return digest.hexdigest()
+
+
+def sha512_read_back(file: BinaryIO) -> str:
+    """The same, for a file that must come from the medium while a core is to spare."""
     digest = hashlib.sha512()
     with file:
         for chunk in read_ahead(chunks_of(file)):
