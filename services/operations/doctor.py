@@ -25,7 +25,7 @@ from services.media.clamd import Clamd, ScannerSettings
 from services.media.convert.programs import LIBREOFFICE, MDBTOOLS, Program, ffmpeg
 from services.media.convert.proof import ToolMissing
 from services.media.identify import identifier
-from services.runtime import known_settings
+from services.runtime import known_settings, postgres_programs
 from services.runtime.database import DATABASE_FAULTS, open_server
 from services.runtime.settings import PREFIX, Settings, meant
 from services.storage import layout, locations
@@ -107,6 +107,7 @@ async def _database(settings: Settings) -> tuple[Finding, PublicKey | None]:
                 db = await server.connect(timeout=PATIENCE_SECONDS)
                 try:
                     found = f"{kind} {await db.fetchval('SHOW server_version')}"
+                    found += "" if settings.database_url else f", from {postgres_programs.folder()}"
                     if not await db.fetchval("SELECT has_database_privilege(current_database(), 'CREATE')"):
                         raise EnvironmentFault(f"{found}, where this user may not create schemas. Grant that.")
                     keys = await seals.keys(db) if await db.fetchval("SELECT to_regclass('seal_keys')") else []

@@ -10,7 +10,7 @@ from events import codec, vocabulary
 from events.model import KRONIEK
 from projections import migrations
 from services.cli.main import cli
-from services.runtime import embedded_database, known_settings
+from services.runtime import known_settings, postgres_programs
 from services.web import openapi
 from services.web.app import routers
 
@@ -65,5 +65,5 @@ def fixed():
         "outcomes": [outcome.value for outcome in vocabulary.Outcome],
         "categories": [category.value for category in vocabulary.Category],
         "settings": list(known_settings.NAMES),
-        "embedded PostgreSQL": [embedded_database.MAJOR_VERSION],
+        "embedded PostgreSQL": [postgres_programs.MAJOR_VERSION],
     }

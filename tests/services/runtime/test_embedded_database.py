@@ -4,7 +4,7 @@ import shutil
 import signal
 import stat
 
-from services.runtime.embedded_database import MAJOR_VERSION
+from services.runtime.postgres_programs import MAJOR_VERSION
 from tests.support.archive import eventually
 
 
