@@ -1,16 +1,18 @@
 """Object state: one row for each delivery, AIP, entity, representation and file."""
 
-from collections.abc import Collection, Iterable, Sequence
+from collections import OrderedDict
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import msgspec
 
 from events.errors import NotFound
 from events.vocabulary import Step
-from projections.contract import Connection, Database, Entry, Projection, columns
+from projections.contract import Connection, Database, Entry, columns
 from projections.states import AnyState, DeliveryState, FileState, State, fold, touched
 
 S = TypeVar("S", bound=State)
+RECENT_BYTES = 32 * 2**20
 _DECODER = msgspec.json.Decoder(AnyState)
 _SAVE = """
     INSERT INTO objects SELECT * FROM unnest(
@@ -22,24 +24,51 @@ _SAVE = """
 """
 
 
-async def _apply(db: Connection, entries: Sequence[Entry]) -> None:
+class Recent:
+    """The states that one projector wrote last. The next steps read them moments later, and need not ask the database.
+
+    They are kept as JSON, so that each reader gets objects of its own.
+    """
+
+    def __init__(self) -> None:
+        self._states: OrderedDict[str, str] = OrderedDict()
+        self._size = 0
+
+    def keep(self, written: Mapping[str, str]) -> None:
+        for id, state in written.items():
+            self._size += len(state) - len(self._states.pop(id, ""))
+            self._states[id] = state
+        while self._size > RECENT_BYTES:
+            self._size -= len(self._states.popitem(last=False)[1])
+
+    def forget(self) -> None:
+        self._states.clear()
+        self._size = 0
+
+    async def load(self, db: Database, ids: Collection[str]) -> dict[str, State]:
+        known = {id: _DECODER.decode(self._states[id]) for id in ids if id in self._states}
+        rest = [id for id in ids if id not in known]
+        return known | await load(db, rest) if rest else known
+
+
+async def apply(db: Connection, entries: Sequence[Entry], recent: Recent) -> dict[str, str]:
+    """Fold the events in. Gives what `recent` is to keep once the transaction has committed."""
     changes = [(link, entry.event) for entry in entries for link in touched(entry.event)]
     if not changes:
-        return
-    states = await load(db, {link.id for link, _ in changes})
+        return {}
+    states = await recent.load(db, {link.id for link, _ in changes})
     for link, event in changes:
         states[link.id] = fold(states.get(link.id), link, event)
-    await db.execute(_SAVE, *columns([_row(state) for state in states.values()]))
-
-
-PROJECTION = Projection(_apply)
+    written = {id: msgspec.json.encode(state).decode() for id, state in states.items()}
+    await db.execute(_SAVE, *columns([_row(state) for state in states.values()]), list(written.values()))
+    return written
 
 
 def _row(state: State) -> tuple[object, ...]:
     parent = None if state.category == "aip" else _first(state, "parent", "representation", "entity")
     place = (state.id, state.category, state.delivery, parent, getattr(state, "aip", None), state.name)
     status, size = getattr(state, "status", None), _first(state, "size", "bytes")
-    return *place, status, size, bool(state.due), state.created, msgspec.json.encode(state).decode()
+    return *place, status, size, bool(state.due), state.created
 
 
 def _first(state: State, *names: str) -> object:

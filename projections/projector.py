@@ -5,12 +5,13 @@ import json
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
 from functools import cache
+from typing import NamedTuple
 
 from events.codec import decode
 from events.discovery import modules
 from events.errors import EnvironmentFault
 from events.log import Cursor, EventLog, reached
-from projections import migrations, trail
+from projections import migrations, objects, trail
 from projections.contract import Connection, Pool, Projection
 from projections.migrations import LIVE
 
@@ -27,12 +28,20 @@ def all_projections() -> list[Projection]:
     return [module.PROJECTION for module in modules("projections") if hasattr(module, "PROJECTION")]
 
 
+class _Applied(NamedTuple):
+    cursor: Cursor
+    events: int
+    states: dict[str, str]
+
+
 class Projector:
     def __init__(self, pool: Pool, log: EventLog, schema: str = LIVE) -> None:
         self._pool = pool
         self._log = log
         self.schema = schema
         self.cursor: Cursor = {}
+        # As they stand at `cursor`.
+        self.recent = objects.Recent()
         self._turn = asyncio.Lock()
 
     async def prepare(self) -> None:
@@ -56,8 +65,12 @@ class Projector:
             async with self._turn:
                 if not reached(self.cursor, end):
                     async with self._transaction() as db:
-                        cursor = await self._apply_page(db)
-                    self.cursor = cursor
+                        applied = await self._apply_page(db)
+                    self._move_on(applied)
+
+    def _move_on(self, applied: _Applied) -> None:
+        self.cursor = applied.cursor
+        self.recent.keep(applied.states)
 
     async def rebuild(self, progress: Callable[[int], None] | None = None, *, only_if_outdated: bool = False) -> None:
         """Replay the log beside the live projections, which go on being read and written, and then swap."""
@@ -70,9 +83,10 @@ class Projector:
                 await migrations.lock(db, LIVE)
                 end = await self._log.end()
                 while not reached(beside.cursor, end):
-                    beside.cursor = await beside._apply_page(db)
+                    beside._move_on(await beside._apply_page(db))
                 await db.execute(f"DROP SCHEMA IF EXISTS {LIVE} CASCADE; ALTER SCHEMA {beside.schema} RENAME TO {LIVE}")
-            self.cursor = beside.cursor
+            async with self._turn:
+                self.cursor, self.recent = beside.cursor, beside.recent
 
     async def replay_into(self, schema: str, progress: Callable[[int], None] | None = None) -> "Projector":
         """A second set of projections, made from the log alone."""
@@ -92,10 +106,10 @@ class Projector:
                 records, cursor = await ahead
                 ahead = asyncio.create_task(self._stretch(cursor, end))
                 async with self._transaction() as db:
-                    count = await _apply(db, records, cursor)
-                self.cursor = cursor
+                    applied = await self._apply(db, records, cursor)
+                self._move_on(applied)
                 if progress:
-                    progress(count)
+                    progress(applied.events)
         finally:
             ahead.cancel()
             await asyncio.gather(ahead, return_exceptions=True)
@@ -120,20 +134,23 @@ class Projector:
                 await db.execute(f"SET LOCAL search_path = {self.schema}")
             yield db
 
-    async def _apply_page(self, db: Connection) -> Cursor:
+    async def _apply_page(self, db: Connection) -> _Applied:
         ((followed, stored),) = await db.fetch("SELECT log, cursor FROM log_cursor")
         if followed != self._log.identity:
             raise EnvironmentFault(f"The archive has moved to the log {followed}. Start Kroniek again on that log.")
-        page = await self._log.read({int(partition): offset for partition, offset in json.loads(stored).items()})
-        await _apply(db, trail.decoded(page.records), page.cursor)
-        return page.cursor
+        cursor = {int(partition): offset for partition, offset in json.loads(stored).items()}
+        if cursor != self.cursor:  # Another process has had a turn.
+            self.recent.forget()
+        page = await self._log.read(cursor)
+        return await self._apply(db, trail.decoded(page.records), page.cursor)
 
-
-async def _apply(db: Connection, records: Sequence[trail.Decoded], cursor: Cursor) -> int:
-    entries = await trail.admit(db, records)
-    for projection in all_projections():
-        steps = projection.steps
-        if wanted := entries if steps is None else [entry for entry in entries if entry.event.step in steps]:
-            await projection.apply(db, wanted)
-    await db.execute("UPDATE log_cursor SET cursor = $1", json.dumps(dict(cursor)))
-    return len(entries)
+    async def _apply(self, db: Connection, records: Sequence[trail.Decoded], cursor: Cursor) -> _Applied:
+        """The trail and the objects go first, so that the other projections can read them."""
+        entries = await trail.admit(db, records)
+        states = await objects.apply(db, entries, self.recent)
+        for projection in all_projections():
+            steps = projection.steps
+            if wanted := entries if steps is None else [entry for entry in entries if entry.event.step in steps]:
+                await projection.apply(db, wanted)
+        await db.execute("UPDATE log_cursor SET cursor = $1", json.dumps(dict(cursor)))
+        return _Applied(cursor, len(entries), states)

@@ -36,8 +36,6 @@ def _description(entity: EntityState) -> str:
 
 
 async def _apply(db: Connection, entries: Sequence[Entry]) -> None:
-    """Projections are applied in the order of their names, so `objects` is up to date."""
-
     def named(steps: set[Step], category: Category) -> set[str]:
         events = (event for event, _, _ in entries if event.step in steps)
         return {link.id for event in events for link in event.objects if link.category == category}

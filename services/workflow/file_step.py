@@ -12,7 +12,6 @@ from events.model import KRONIEK, Agent, Detail, Event, Link, Problem, outcome_o
 from events.terms.agreement import Agreement
 from events.terms.policy import Policy
 from events.vocabulary import Category, Outcome, Step
-from projections import objects
 from projections.states import FileState
 from services.workflow.planning import is_derivative
 from services.workflow.processor import Answers, Processor
@@ -90,7 +89,8 @@ class FileStep(Processor):
 
     async def react(self, causes: Sequence[Event]) -> Answers:
         named = [(cause, link.id) for cause in causes for link in cause.objects if link.category == Category.FILE]
-        files = await objects.load_as(self.context.db, FileState, {id for _, id in named}) if named else {}
+        states = await self.context.projector.recent.load(self.context.db, {id for _, id in named})
+        files = {id: state for id, state in states.items() if isinstance(state, FileState)}
         tasks = [
             Task(self.step, cause, files[id], await self.context.agreement(cause), await self.context.policy(cause))
             for cause, id in named
