@@ -12,6 +12,11 @@ _LENGTHS = """
     INSERT INTO streams SELECT * FROM unnest($1::text[], $2::bigint[])
     ON CONFLICT (stream) DO UPDATE SET length = excluded.length
 """
+# One look in the index for each id. Left to itself, the planner reads a whole trail that it has no statistics of yet.
+_KNOWN = """
+    SELECT id, stream FROM unnest($1::text[]) wanted, LATERAL (SELECT * FROM trail WHERE id = wanted OFFSET 0) found
+"""
+_FIND = "SELECT number, message FROM (SELECT * FROM trail WHERE id = $1 OFFSET 0) found ORDER BY stream LIMIT 1"
 # Within a stream by number, and between streams by time.
 IN_ORDER = "ORDER BY max(time) OVER (PARTITION BY stream ORDER BY number), stream, number"
 
@@ -37,7 +42,7 @@ async def admit(db: Connection, records: Sequence[Decoded]) -> list[Entry]:
     readable = [(record, event) for record, event in records if event]
     passed_over = [(record.partition, record.offset, "unreadable") for record, event in records if not event]
     ids = [event.id for _, event in readable]
-    seen = {tuple(row) for row in await db.fetch("SELECT id, stream FROM trail WHERE id = ANY($1)", ids)}
+    seen = {tuple(row) for row in await db.fetch(_KNOWN, ids)}
     streams = list({event.stream for _, event in readable})
     lengths = {row[0]: row[1] for row in await db.fetch("SELECT * FROM streams WHERE stream = ANY($1)", streams)}
     entries = []
@@ -89,11 +94,11 @@ async def length(db: Database) -> int:
 
 async def recorded(db: Database, ids: Collection[str]) -> set[str]:
     """Those of the event ids that are in the log."""
-    return {row[0] for row in await db.fetch("SELECT id FROM trail WHERE id = ANY($1)", list(ids))}
+    return {row[0] for row in await db.fetch(_KNOWN, list(ids))}
 
 
 async def find(db: Database, id: str) -> Entry | None:
-    row = await db.fetchrow("SELECT number, message FROM trail WHERE id = $1 ORDER BY stream LIMIT 1", id)
+    row = await db.fetchrow(_FIND, id)
     return None if row is None else Entry(decode(row["message"]), row["number"], row["message"])
 
 
