@@ -19,6 +19,7 @@ from services.runtime.database import DATABASE_FAULTS
 from services.runtime.ledger import Ledger
 from services.runtime.reactor import Reactor
 from services.runtime.stalls import reason_of
+from services.runtime.tail import Tail
 from services.workflow.processor import Processor
 
 SUPERVISE_SECONDS = 0.2
@@ -85,7 +86,7 @@ class LocalRunner:
         )
 
     async def _run_connected(self) -> None:
-        db = await self._ledger.server.connect()
+        db, tail = await self._ledger.server.connect(), Tail(self._log)
         try:
             # A process that freezes loses its processors to the others.
             await db.execute(f"SET idle_session_timeout = '{FROZEN_SECONDS}s'")
@@ -94,7 +95,7 @@ class LocalRunner:
                 positions = await _positions(db) if claimed else {}
                 for (name,) in claimed:
                     self._read[name] = positions.get(name, 0)
-                    self._readers[name] = asyncio.create_task(self._follow(name))
+                    self._readers[name] = asyncio.create_task(self._follow(name, tail))
                 await asyncio.sleep(SUPERVISE_SECONDS)
                 for reader in self._readers.values():
                     if reader.done():
@@ -107,11 +108,11 @@ class LocalRunner:
             self._unsaved.clear()
             db.terminate()
 
-    async def _follow(self, name: str) -> None:
+    async def _follow(self, name: str, tail: Tail) -> None:
         reactor = self._reactors[name]
         steps = reactor.processor.reacts_to
         while True:
-            page = await self._log.read({0: self._read[name]}, steps=steps)
+            page = await tail.read(self._read[name], steps)
             for record in page.records:
                 await reactor.submit(record, partial(self._unsaved.__setitem__, name, record.offset + 1))
             if (position := page.cursor[0]) > self._read[name]:
