@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Sequence
 
 from events.details.formats import Identified
-from events.model import Event, Problem, warning
+from events.model import Agent, Event, Problem, warning
 from events.names import extension
 from events.vocabulary import Step
 from projections.states import FileState
 from services.media.identify import identifier, identify
+from services.workflow import tools
 from services.workflow.file_step import FileStep, Task
 from services.workflow.tools import Job, ToolFailure
 
@@ -18,14 +19,16 @@ class FormatIdentification(FileStep):
 
     async def answer(self, tasks: Sequence[Task]) -> Sequence[Event]:
         results = await self.run(tasks, lambda task, path: Job(identify, (path,), task.file.size))
-        return [_answer(task, result) for task, result in zip(tasks, results, strict=True)]
+        # Asked of a worker, which has the signatures loaded. Here they would take 0.2 seconds and 90 MB.
+        agent = await tools.run(self.context.tools, Job(identifier, ()))
+        return [_answer(task, result, agent) for task, result in zip(tasks, results, strict=True)]
 
 
-def _answer(task: Task, format: Identified | ToolFailure) -> Event:
+def _answer(task: Task, format: Identified | ToolFailure, agent: Agent) -> Event:
     if isinstance(format, ToolFailure):
-        return task.failed(format, identifier())
+        return task.failed(format, agent)
     note = f"{format.label}, by {format.evidence}." if format.evidence != "none" else f"Unknown: {format.basis}."
-    return task.answer(agent=identifier(), note=note, problems=list(_doubts(task.file, format)), detail=format)
+    return task.answer(agent=agent, note=note, problems=list(_doubts(task.file, format)), detail=format)
 
 
 def _doubts(file: FileState, format: Identified) -> Iterator[Problem]:

@@ -169,8 +169,10 @@ async def test_a_changed_profile_withholds_what_now_fails_until_it_passes(ledger
 async def test_newer_pronom_signatures_and_what_follows_from_a_changed_result(ledger, monkeypatch, make_folder):
     newest = identify.identifier()
     older = replace(newest, signatures="DROID_SignatureFile_V99.xml; container-signature-20210101.xml")
-    with tool_gives(ledger, monkeypatch, identify.identify, identify.UNKNOWN) as patch:
-        patch.setattr(format_identification, "identifier", lambda: older)
+    with (
+        tool_gives(ledger, monkeypatch, identify.identify, identify.UNKNOWN),
+        tool_gives(ledger, monkeypatch, identify.identifier, older),
+    ):
         await ledger.ingest(make_folder({"novel.png": specimens.picture("PNG"), "noise": bytes(range(256))[::-1]}))
 
     expected = [(path, Step.FORMAT_IDENTIFICATION) for path in ("novel.png", "noise")]
@@ -180,7 +182,7 @@ async def test_newer_pronom_signatures_and_what_follows_from_a_changed_result(le
         patch.setattr(
             format_identification,
             "_answer",
-            lambda task, found: real(task, identify.UNKNOWN if task.file.path == "noise" else found),
+            lambda task, found, agent: real(task, identify.UNKNOWN if task.file.path == "noise" else found, agent),
         )
         follows = [("novel.png", step) for step in CHAIN[3:]]
         await reprocess_exactly(ledger, expected, "newer signatures.*V99", follows=follows)
