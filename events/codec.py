@@ -117,7 +117,7 @@ def decode_recent(message: bytes) -> Event:
 def to_json(event: Event) -> dict[str, Any]:
     """The event as `events --json` and the API show it."""
     record: dict[str, Any] = msgspec.to_builtins(event)
-    record["time"] = event.time.strftime("%Y-%m-%dT%H:%M:%S.%fZ")
+    record["time"] = f"{event.time.isoformat(timespec='microseconds')[:26]}Z"
     if event.detail is not None:
         record["detail"] = {"record": type(event.detail).__name__, **record["detail"]}
     return record

@@ -1,5 +1,6 @@
 """Write XML of any length, an element at a time, from nested tuples."""
 
+import re
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import IO, Any
@@ -15,6 +16,8 @@ etree.register_namespace("xlink", XLINK)
 # A tag, and then any of: its attributes, its text, its children. What is None is left out.
 Node = tuple[Any, ...]
 BLANK = "…"
+_ENTITIES = str.maketrans({"&": "&amp;", "<": "&lt;", ">": "&gt;", "\r": "&#13;"})
+_NOT_PLAIN = re.compile("[&<>\x00-\x1f\ufffe\uffff]")
 
 
 def optional(tag: str, text: object) -> Node | None:
@@ -43,31 +46,32 @@ def build(node: Node, parent: etree._Element | None = None) -> etree._Element:
 
 
 class Form:
-    """An element that is built once and filled in many times. Its blanks are the elements with `BLANK` for text."""
+    """An element that is written once and filled in many times. Its blanks are the elements with `BLANK` for text."""
 
     def __init__(self, node: Node) -> None:
-        self._element = build(node)
-        self._blanks = [one for one in self._element.iter() if one.text == BLANK]
+        written = etree.tostring(build(node), encoding="unicode", pretty_print=True)
+        self._template = written.replace("%", "%%").replace(f">{BLANK}<", ">%s<")
 
-    def filled(self, *texts: str) -> etree._Element:
-        """The one element, with these texts in document order. It holds them until the next call."""
-        for blank, text in zip(self._blanks, texts, strict=True):
-            blank.text = for_xml(text)
-        return self._element
+    def filled(self, *texts: str) -> bytes:
+        """The element with these texts, in document order."""
+        if _NOT_PLAIN.search("".join(texts)):
+            texts = tuple(for_xml(text).translate(_ENTITIES) for text in texts)
+        return (self._template % texts).encode()
 
 
 class Stream:
     """Tags without a namespace are written as they are, and so fall in the document's default namespace."""
 
-    def __init__(self, writer: Any) -> None:
-        self._writer = writer
+    def __init__(self, writer: Any, file: IO[bytes]) -> None:
+        self._writer, self._file = writer, file
 
     def write(self, nodes: Iterable[Node | None]) -> None:
-        self.write_elements(map(build, filter(None, nodes)))
+        for node in filter(None, nodes):
+            self._writer.write(build(node), pretty_print=True)
 
-    def write_elements(self, elements: Iterable[etree._Element]) -> None:
-        for element in elements:
-            self._writer.write(element, pretty_print=True)
+    def write_filled(self, forms: Iterable[bytes]) -> None:
+        self._writer.flush()
+        self._file.writelines(forms)
 
     @contextmanager
     def element(self, tag: str, attributes: Mapping[str, object] | None = None, **options: Any) -> Iterator[None]:
@@ -82,7 +86,7 @@ def document(
 ) -> Iterator[Stream]:
     with etree.xmlfile(file, encoding="UTF-8") as writer:
         writer.write_declaration()
-        stream = Stream(writer)
+        stream = Stream(writer, file)
         with stream.element(f"{{{namespace}}}{root}", attributes, nsmap={None: namespace, **prefixes}):
             yield stream
     file.write(b"\n")

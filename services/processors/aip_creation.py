@@ -1,7 +1,7 @@
 """Make the next version of an AIP: its METS, its PREMIS and its events, beside the files that it holds."""
 
 import asyncio
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 from events.codec import in_parts
@@ -20,6 +20,7 @@ from services.workflow.processor import Answers, Processor
 
 # What the documents take for each file of the AIP, roughly. It sets the limits of the job that writes them.
 BYTES_PER_FILE = 20_000
+AIPS_AT_ONCE = 4
 
 
 class AipCreation(Processor):
@@ -29,15 +30,22 @@ class AipCreation(Processor):
     async def react(self, causes: Sequence[Event]) -> Answers:
         db, projector = self.context.db, self.context.projector
         named = [(cause, link) for cause in causes for link in cause.objects if link.category == Category.AIP]
-        for cause, link in named:
+        for turn in _turns(named):
             await projector.catch_up()
-            aip = await objects.get(db, AipState, link.id)
-            if not aip.awaits(Step.AIP_CREATION, cause):
-                continue
-            if newcomers := await aips.newcomers(db, aip.id):
-                yield _admission(cause, aip, newcomers)
-                await projector.catch_up()
-            yield [cause.answer(Step.AIP_CREATION, objects=[link], detail=await self._create(aip, cause))]
+            states = await objects.load_as(db, AipState, [link.id for _, link in turn])
+            due = [(cause, link) for cause, link in turn if states[link.id].awaits(Step.AIP_CREATION, cause)]
+            for cause, link in due:
+                if newcomers := await aips.newcomers(db, link.id):
+                    yield _admission(cause, states[link.id], newcomers)
+                    await projector.catch_up()
+            making = (self._answer(cause, link, states[link.id]) for cause, link in due)
+            made = await asyncio.gather(*making, return_exceptions=True)
+            yield [event for event in made if isinstance(event, Event)]
+            if faults := [fault for fault in made if isinstance(fault, BaseException)]:
+                raise faults[0]
+
+    async def _answer(self, cause: Event, link: Link, aip: AipState) -> Event:
+        return cause.answer(Step.AIP_CREATION, objects=[link], detail=await self._create(aip, cause))
 
     async def _create(self, aip: AipState, cause: Event) -> AipCreated:
         from services.packages.aip import write_documents
@@ -60,6 +68,18 @@ class AipCreation(Processor):
             durable.make_folder(target.parent)
             (scratch / sha512).replace(target)
         durable.sync_many(list(kept.values()))
+
+
+def _turns(named: Sequence[tuple[Event, Link]]) -> Iterator[list[tuple[Event, Link]]]:
+    """Neighbours that can be made side by side. Two versions of one AIP cannot."""
+    turn: list[tuple[Event, Link]] = []
+    for cause, link in named:
+        if len(turn) == AIPS_AT_ONCE or any(other.id == link.id for _, other in turn):
+            yield turn
+            turn = []
+        turn.append((cause, link))
+    if turn:
+        yield turn
 
 
 def _admission(cause: Event, aip: AipState, files: Sequence[str]) -> list[Event]:

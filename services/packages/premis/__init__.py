@@ -18,7 +18,7 @@ def write(holding: Holding, file: IO[bytes]) -> None:
     history = events.History()
     with document(file, NAMESPACE, "premis", _ROOT, {"xsi": XSI}) as stream:
         stream.write(objects.nodes(holding))
-        stream.write_elements(map(history.element, holding.events()))
+        stream.write_filled(map(history.element, holding.events()))
         stream.write(history.agents())
         stream.write(rights.nodes(holding))
 

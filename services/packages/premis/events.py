@@ -3,8 +3,6 @@
 from collections.abc import Iterator
 from functools import lru_cache
 
-from lxml import etree
-
 from events.details.structure import Recalled
 from events.ids import derived_id
 from events.model import Agent, Event
@@ -42,7 +40,7 @@ class History:
         self._agents: dict[Agent, str] = {}
         self._form = lru_cache(FORMS)(_form)
 
-    def element(self, event: Event) -> etree._Element:
+    def element(self, event: Event) -> bytes:
         notes = [event.note] if event.note else []
         notes += [f"{one.severity} {one.rule}: {one.path} {one.message}" for one in event.problems]
         texts = [event.id, event.type, event.occurred or event.time.isoformat(), _detail(event), event.outcome, *notes]
