@@ -111,17 +111,22 @@ async def pending(db: Database) -> bool:
     return bool(await db.fetchval("SELECT EXISTS (SELECT FROM sealed_streams WHERE due > sealed)"))
 
 
+async def waiting(db: Database) -> int:
+    """How many events call for a leaf."""
+    return int(await db.fetchval("SELECT coalesce(sum(due - sealed), 0) FROM sealed_streams WHERE due > sealed"))
+
+
 async def next_leaves(pool: Pool, log: str) -> LeavesOrdered | None:
     """As many of the waiting events as fit in one message, as the leaves that would come next."""
     async with pool.acquire() as db, db.transaction(isolation="repeatable_read", readonly=True):
         if not await pending(db):
             return None
         origin, size = await tree.head(db)
-        ranges, waiting = [], 0
+        ranges, total = [], 0
         for stream, sealed, length in await db.fetch(_WAITING, STREAM):
             count = max((length or 0) - sealed, 0)
-            ranges.append((stream, sealed, min(count, max(PART_LEAVES - waiting, 0))))
-            waiting += count
+            ranges.append((stream, sealed, min(count, max(PART_LEAVES - total, 0))))
+            total += count
         events = [
             (stream, number, id, message_digest(message), named_objects(message))
             async for stream, number, id, message in db.cursor(_MESSAGES, *columns(ranges), prefetch=1000)
@@ -136,4 +141,4 @@ async def next_leaves(pool: Pool, log: str) -> LeavesOrdered | None:
         if room < 0:
             break
     runs = tuple(LeafRun(stream, tuple(leaf for _, leaf in run)) for stream, run in groupby(leaves, lambda x: x[0]))
-    return LeavesOrdered(origin, size, runs, log if len(leaves) == waiting else "")
+    return LeavesOrdered(origin, size, runs, log if len(leaves) == total else "")

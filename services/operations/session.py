@@ -2,11 +2,12 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Awaitable, Callable, Collection
+from contextlib import asynccontextmanager, suppress
 from typing import TypeVar
 
-from events.errors import EnvironmentFault
+from events.errors import EnvironmentFault, KroniekError
+from projections import seals
 from services.operations.sealing import seal_if_possible
 from services.runtime import runners
 from services.runtime.database import DATABASE_FAULTS
@@ -14,11 +15,13 @@ from services.runtime.ledger import Ledger, open_ledger
 from services.runtime.settings import Settings
 from services.runtime.stalls import reason_of
 from services.workflow.preserved_log import preserve
+from services.workflow.sealing import Sealer
 
 T = TypeVar("T")
 POLL_SECONDS = 0.5
 REST_SECONDS = 0.03
 RETRY_SECONDS = 2
+LULL_SECONDS = 1
 
 logger = logging.getLogger("kroniek")
 
@@ -37,7 +40,7 @@ async def changing(settings: Settings, *, attended: bool = True) -> AsyncIterato
             async with runners.relying_on_workers(ledger):
                 yield ledger
         else:
-            async with runners.running(ledger) as runner:
+            async with runners.running(ledger) as runner, _using_lulls(ledger, changed):
                 yield ledger
                 # See through what follows from the changes, such as clearing the quarantine zone.
                 for stream in list(changed):
@@ -51,6 +54,32 @@ async def changing(settings: Settings, *, attended: bool = True) -> AsyncIterato
                 f"{fault}\nWhat this command did is recorded and need not be repeated, but the log is not on every "
                 "location yet. `kroniek work --until-idle` finishes that."
             ) from fault
+
+
+@asynccontextmanager
+async def _using_lulls(ledger: Ledger, changed: Collection[str]) -> AsyncIterator[None]:
+    """While a worker writes the documents of a large AIP, the log stands still. Its sealing can then begin."""
+    ended = asyncio.Event()
+
+    async def watch() -> None:
+        before = None
+        while not ended.is_set():
+            # Whatever goes wrong here is tried again, and reported, when the command ends.
+            with suppress(KroniekError, *DATABASE_FAULTS):
+                if changed and before == ledger.projector.cursor and await seals.waiting(ledger.db) > seals.PART_LEAVES:
+                    await Sealer(ledger).order()
+                    await preserve(ledger)
+            before = ledger.projector.cursor
+            with suppress(TimeoutError):
+                await asyncio.wait_for(ended.wait(), LULL_SECONDS)
+
+    watching = asyncio.create_task(watch())
+    try:
+        yield
+        ended.set()
+        await watching
+    finally:
+        watching.cancel()
 
 
 async def wait_for(ledger: Ledger, look: Callable[[], Awaitable[T | None]]) -> T:

@@ -40,8 +40,7 @@ class Sealer:
         """See to a checkpoint that covers all that the log holds now. With no news, nothing is added."""
         await self._context.projector.catch_up()
         if await seals.pending(self._db):
-            await self.signing.private()
-            await self._order()
+            await self.order()
         size, newest = (await tree.head(self._db)).size, await self.newest()
         if size > (newest.size if newest else 0):
             await self._sign()
@@ -67,7 +66,9 @@ class Sealer:
         entry = await trail.find(self._db, id)
         return entry is not None and entry.value == message.value
 
-    async def _order(self) -> None:
+    async def order(self) -> None:
+        """The first half of a seal, and the costly one: all that waits gets its place in the tree."""
+        await self.signing.private()
         while ordered := await seals.next_leaves(self._db, self._context.log.identity):
             note = f"{sum(len(run.leaves) for run in ordered.runs):,} events become leaves"
             id = derived_id("leaves", ordered.origin, str(ordered.start))
