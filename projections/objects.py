@@ -1,18 +1,22 @@
 """Object state: one row for each delivery, AIP, entity, representation and file."""
 
-from collections import OrderedDict
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections import OrderedDict, defaultdict
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from itertools import islice
 from typing import Any, TypeVar
 
 import msgspec
 
 from events.errors import NotFound
+from events.model import Event, Link
 from events.vocabulary import Step
 from projections.contract import Connection, Database, Entry, columns
 from projections.states import AnyState, DeliveryState, FileState, State, fold, touched
 
 S = TypeVar("S", bound=State)
 RECENT_BYTES = 32 * 2**20
+# The database copies a statement's arrays several times, and past a few MB it does so on disk.
+LOADED_AT_ONCE, SAVED_AT_ONCE = 2000, 100
 _DECODER = msgspec.json.Decoder(AnyState)
 _SAVE = """
     INSERT INTO objects SELECT * FROM unnest(
@@ -53,15 +57,31 @@ class Recent:
 
 async def apply(db: Connection, entries: Sequence[Entry], recent: Recent) -> dict[str, str]:
     """Fold the events in. Gives what `recent` is to keep once the transaction has committed."""
-    changes = [(link, entry.event) for entry in entries for link in touched(entry.event)]
-    if not changes:
-        return {}
-    states = await recent.load(db, {link.id for link, _ in changes})
-    for link, event in changes:
-        states[link.id] = fold(states.get(link.id), link, event)
-    written = {id: msgspec.json.encode(state).decode() for id, state in states.items()}
-    await db.execute(_SAVE, *columns([_row(state) for state in states.values()]), list(written.values()))
+    changes: defaultdict[str, list[tuple[Link, Event]]] = defaultdict(list)
+    for entry in entries:
+        for link in touched(entry.event):
+            changes[link.id].append((link, entry.event))
+    ids, written = list(changes), dict[str, str]()
+    for start in range(0, len(ids), LOADED_AT_ONCE):
+        part = ids[start : start + LOADED_AT_ONCE]
+        states = await recent.load(db, part)
+        # The next rows are folded while the database stores those before.
+        await db.executemany(_SAVE, _saving((_folded(states.get(id), changes[id]) for id in part), written))
     return written
+
+
+def _folded(state: State | None, changes: Sequence[tuple[Link, Event]]) -> State:
+    for link, event in changes:
+        state = fold(state, link, event)
+    assert state is not None
+    return state
+
+
+def _saving(states: Iterator[State], written: dict[str, str]) -> Iterator[Sequence[object]]:
+    while some := list(islice(states, SAVED_AT_ONCE)):
+        texts = {state.id: msgspec.json.encode(state).decode() for state in some}
+        written |= texts
+        yield *columns([_row(state) for state in some]), list(texts.values())
 
 
 def _row(state: State) -> tuple[object, ...]:
