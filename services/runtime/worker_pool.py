@@ -149,8 +149,17 @@ class WorkerPool:
         self._turns = asyncio.Semaphore(self.size)
         self._processes = asyncio.Semaphore(4 * self.size + 4)
         self._idle: list[_Worker] = []
+        self._preparing: asyncio.Future[Any] | None = None
+
+    def prepare(self, job: Job[Any]) -> None:
+        self._preparing = self._preparing or asyncio.gather(self._map([job]), return_exceptions=True)
 
     async def map(self, jobs: Sequence[Job[T]]) -> list[T | ToolFailure]:
+        if self._preparing:  # or a second worker would start on the same
+            await asyncio.wait([self._preparing])
+        return await self._map(jobs)
+
+    async def _map(self, jobs: Sequence[Job[T]]) -> list[T | ToolFailure]:
         results: dict[int, T | ToolFailure] = {}
         pending = deque(enumerate(jobs))
         crashed: set[int] = set()
@@ -217,6 +226,9 @@ class WorkerPool:
             raise
 
     async def close(self) -> None:
+        if self._preparing:
+            self._preparing.cancel()
+            await asyncio.gather(self._preparing, return_exceptions=True)
         while self._idle:
             self._idle.pop().close()
 

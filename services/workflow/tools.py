@@ -31,6 +31,9 @@ class Tools(Protocol):
     async def map(self, jobs: Sequence[Job[T]]) -> list[T | ToolFailure]:
         """Run the jobs side by side. A fault of the environment is raised, not returned."""
 
+    def prepare(self, job: Job[Any]) -> None:
+        """Start on a job only for what it leaves loaded in a worker. Its result and its faults are dropped."""
+
 
 async def run(tools: Tools, job: Job[T]) -> T:
     """Run Kroniek's own heavy work, whose failure says nothing about a file and is tried again."""

@@ -45,6 +45,8 @@ def command(
 
     async def work(ledger: "Ledger") -> list["Result"]:
         files, size = declared["declared_files"], declared["declared_bytes"]
+        if wait:
+            deliveries.warm_up(ledger)
         ids = [
             await deliveries.submit(ledger, path, caller(by), agreement, declared_files=files, declared_bytes=size)
             for path in paths
