@@ -22,6 +22,8 @@ NAMESPACE = "kroniek"
 # Kafka's default limit is 1 MiB for a whole record batch; the rest is room for the key and the headers.
 MESSAGE_LIMIT = 990_000
 PART_BYTES = 300_000
+# An index entry in PostgreSQL holds about 2,700 bytes.
+ID_LIMIT = 300
 RECENT_EVENTS = 10_000
 RECENT_BYTES = 4000
 
@@ -67,9 +69,10 @@ def storable(value: Any) -> Any:
 
 def _is_storable(value: object) -> bool:
     try:
-        return b"\\u0000" not in msgspec.json.encode(value)
+        text = msgspec.json.encode(value)
     except UnicodeEncodeError:
         return False
+    return rb"\u0000" not in text or rb"\u0000" not in text.replace(rb"\\", b"")
 
 
 def encode(event: Event) -> bytes:
@@ -101,9 +104,18 @@ def decode(message: bytes) -> Event:
         if detail is not None:
             kind = detail_types()[detail[0].rpartition(".")[2]]
             msgspec.structs.force_setattr(event, "detail", msgspec.convert(detail[1], kind))
+        _require_storable(event)
         return event
     except (ValueError, EOFError, LookupError, OverflowError, msgspec.ValidationError) as fault:
         raise UnreadableMessage(f"An event in the log cannot be read ({fault}). Run `kroniek verify`.") from fault
+
+
+def _require_storable(event: Event) -> None:
+    """Kroniek writes no such event, but others can write to a topic."""
+    if max(len(event.id), len(event.stream), *[len(link.id) for link in event.objects]) > ID_LIMIT:
+        raise ValueError(f"an id has more than {ID_LIMIT} characters")
+    if not _is_storable(event):
+        raise ValueError("a text holds a zero byte")
 
 
 _remembered = lru_cache(maxsize=RECENT_EVENTS)(decode)

@@ -37,6 +37,13 @@ class Projection:
     apply: Callable[[Connection, Sequence[Entry]], Awaitable[None]]
     steps: Collection[Step] | None = None
 
+    @property
+    def name(self) -> str:
+        return self.apply.__module__.rpartition(".")[2]
+
+    def wanted(self, entries: Sequence[Entry]) -> Sequence[Entry]:
+        return entries if self.steps is None else [entry for entry in entries if entry.event.step in self.steps]
+
 
 def columns(rows: Sequence[Sequence[object]]) -> list[tuple[object, ...]]:
     """Rows turned into one array per column, for `unnest`."""

@@ -4,14 +4,14 @@ import asyncio
 import json
 from collections.abc import AsyncIterator, Callable, Sequence
 from contextlib import asynccontextmanager
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 from events.codec import decode
 from events.discovery import modules
 from events.errors import EnvironmentFault
 from events.log import Cursor, EventLog, reached
-from projections import migrations, objects, trail
+from projections import containment, migrations, objects, trail
 from projections.contract import Connection, Pool, Projection
 from projections.migrations import LIVE
 
@@ -147,10 +147,19 @@ class Projector:
     async def _apply(self, db: Connection, records: Sequence[trail.Decoded], cursor: Cursor) -> _Applied:
         """The trail and the objects go first, so that the other projections can read them."""
         entries = await trail.admit(db, records)
-        states = await objects.apply(db, entries, self.recent)
-        for projection in all_projections():
-            steps = projection.steps
-            if wanted := entries if steps is None else [entry for entry in entries if entry.event.step in steps]:
-                await projection.apply(db, wanted)
+
+        async def all_at_once() -> dict[str, str]:
+            written = await objects.apply(db, entries, self.recent)
+            for projection in all_projections():
+                if wanted := projection.wanted(entries):
+                    await projection.apply(db, wanted)
+            return written
+
+        if isinstance(states := await containment.attempt(db, all_at_once), Exception):
+            states = {}
+            self.recent.forget()
+            await containment.apply_what_fits(db, "objects", partial(objects.apply, recent=self.recent), entries)
+            for projection in all_projections():
+                await containment.apply_what_fits(db, projection.name, projection.apply, projection.wanted(entries))
         await db.execute("UPDATE log_cursor SET cursor = $1", json.dumps(dict(cursor)))
         return _Applied(cursor, len(entries), states)

@@ -122,7 +122,7 @@ class AipState(State, kw_only=True, tag="aip"):
                 self._note_copy(made, event)
                 if not made.remaining:
                     self.settle(event)
-            case Stored() as stored if self.settle(event):
+            case Stored() as stored if 0 < stored.version <= len(self.versions) and self.settle(event):
                 self.versions[stored.version - 1].inventory = stored.inventory
                 self.version, self.status = stored.version, "stored"
                 self._note_copy(stored, event)

@@ -94,7 +94,7 @@ class DeliveryState(State, kw_only=True, tag="delivery"):
                 self.status = "stored"
             case Step.RELEASE, _ if self.status in ("rejected", "quarantined") and self.transferred:
                 self.errors = self.infected = 0
-                self.released_by = event.agents[0].name
+                self.released_by = event.agents[0].name if event.agents else ""
                 self.status = "examining" if self.format else "received"
                 self.expect(Step.APPRAISAL if self.format else Step.COMPLETENESS_VALIDATION, event)
             case Step.DISCARD, _ if self.status in ("rejected", "quarantined"):

@@ -3,7 +3,7 @@
 from msgspec import Struct
 
 from events.vocabulary import Step
-from projections import runs
+from projections import containment, runs
 from services.operations.runs import progress
 from services.runtime import runners, stalls
 from services.runtime.ledger import Ledger
@@ -45,6 +45,8 @@ async def waiting(ledger: Ledger) -> list[Wait]:
         found.append(Wait(step, count, "the tool failed, or had no sound copy to read; `kroniek retry` asks again"))
     if withheld := await ledger.db.fetchval(_WITHHELD):
         found.append(Wait("withheld", withheld, "failed after storage; `kroniek find withheld=true` lists them"))
+    if unapplied := await containment.count(ledger.db):
+        found.append(Wait("unapplied", unapplied, "events that a projection cannot take; `kroniek verify` names them"))
     return found
 
 

@@ -39,3 +39,12 @@ CREATE TABLE mentions (
     number bigint NOT NULL
 );
 CREATE INDEX mentions_by_object ON mentions (object);
+
+-- Events that a projection could not take. `fault` is the kind of error that it met.
+CREATE TABLE unapplied (
+    stream text COLLATE "C" NOT NULL,
+    number bigint NOT NULL,
+    projection text COLLATE "C" NOT NULL,
+    fault text NOT NULL,
+    PRIMARY KEY (stream, number, projection)
+);

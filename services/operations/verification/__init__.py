@@ -7,8 +7,9 @@ from msgspec import Struct
 from events.errors import EnvironmentFault
 from events.model import Problem, warning
 from events.notes import Checkpoint, PublicKey
+from projections import containment
 from services.operations.verification import projections
-from services.operations.verification.log import LogCheck
+from services.operations.verification.log import NAMED_PER_RULE, LogCheck
 from services.operations.verification.seals import SealCheck
 from services.runtime.ledger import Ledger
 from services.storage import checkpoints
@@ -52,7 +53,7 @@ async def verify_ledger(
         db.terminate()
     log_is_sound = not any(problem.severity == "error" for problem in problems)
     tables, differences = await projections.compare(ledger, log_is_sound)
-    problems = sorted([*problems, *differences], key=lambda problem: problem.severity)
+    problems = sorted([*problems, *differences, *await _unapplied(ledger)], key=lambda problem: problem.severity)
     return LedgerVerdict(
         not any(problem.severity == "error" for problem in problems),
         log.events,
@@ -64,6 +65,15 @@ async def verify_ledger(
         tables,
         problems,
     )
+
+
+async def _unapplied(ledger: Ledger) -> list[Problem]:
+    remedy = "Find out who wrote it. If Kroniek did, report that, and run `kroniek rebuild` once it is mended."
+    known = await ledger.db.fetchval("SELECT to_regclass('unapplied')")
+    return [
+        warning("event.unapplied", f"event {event}", f"does not fit the projection {name} ({fault}). {remedy}")
+        for event, name, fault in (await containment.listed(ledger.db, NAMED_PER_RULE) if known else ())
+    ]
 
 
 def _stored_checkpoints(ledger: Ledger) -> tuple[dict[str, str], list[Problem]]:

@@ -7,7 +7,7 @@ from bisect import bisect_right
 from collections.abc import Sequence
 from typing import Any
 
-from events.codec import UnreadableMessage, decode, storable
+from events.codec import UnreadableMessage, decode
 from events.details.seals import STREAM
 from events.leaves import event_objects, message_digest
 from events.log import EventLog, Record, pages
@@ -116,11 +116,11 @@ class LogCheck:
                 self._unreadable.append(kind("log.unreadable", where, f"{found}. Find out who wrote it."))
             return
         mislabelled = (record.stream, record.step) != (event.stream, event.step)
-        named = storable([event.stream, event.id, event.step.value, message_digest(record.value), event_objects(event)])
+        named = [event.stream, event.id, event.step.value, message_digest(record.value), event_objects(event)]
         messages.append((record.partition, record.offset, *named, mislabelled))
         if event.stream == STREAM and event.id not in self._seal_ids:
             self._seal_ids.add(event.id)
-            leaves += [(*place, *storable([stream, *leaf])) for *place, stream, leaf in self._seals.take(event)]
+            leaves += [(*place, *leaf) for *place, leaf in self._seals.take(event)]
 
     async def problems(self, strict: bool) -> list[Problem]:
         found = [
