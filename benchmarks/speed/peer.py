@@ -43,7 +43,7 @@ def _beside_a3m(bench: Bench, count: int, runs: int) -> tuple[float, float]:
 
 
 def one_file(bench: Bench) -> bool:
-    own, theirs = _beside_a3m(bench, 1, RUNS)
+    own, theirs = _beside_a3m(bench, 1, 3 * RUNS)
     return harness.report("one small file, as a share of a3m's time", own / theirs, at_most=0.5)
 
 
