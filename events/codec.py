@@ -16,6 +16,7 @@ import schemas
 from events.details import detail_types
 from events.errors import EnvironmentFault, Refused
 from events.model import Event
+from events.wire import Pieces, pieces_of
 
 AVRO_FOLDER = schemas.FOLDER / "avro"
 NAMESPACE = "kroniek"
@@ -48,12 +49,21 @@ def newest_schema_id() -> int:
     return max(schema_files())
 
 
-@cache
-def parsed_schema(schema_id: int) -> Any:
+def _schema(schema_id: int) -> Any:
     path = schema_files().get(schema_id)
     if path is None:
         raise UnknownSchema(f"An event has schema {schema_id}, which this release does not know. Upgrade Kroniek.")
-    return fastavro.parse_schema(json.loads(path.read_text()))
+    return json.loads(path.read_text())
+
+
+@cache
+def parsed_schema(schema_id: int) -> Any:
+    return fastavro.parse_schema(_schema(schema_id))
+
+
+@cache
+def _pieces(schema_id: int) -> Pieces:
+    return pieces_of(_schema(schema_id))
 
 
 def storable(value: Any) -> Any:
@@ -79,12 +89,15 @@ def encode(event: Event) -> bytes:
     record = msgspec.to_builtins(event, builtin_types=(bytes, datetime))
     if not _is_storable(event):
         record = storable(record)
-    if event.detail is not None:
-        record["detail"] = (f"{NAMESPACE}.{type(event.detail).__name__}", record["detail"])
     schema_id = newest_schema_id()
+    head, details, numbers = _pieces(schema_id)
+    detail, number = record["detail"], 0 if event.detail is None else numbers[type(event.detail).__name__]
+    record["detail"] = number
     buffer = io.BytesIO()
     buffer.write(b"\0" + schema_id.to_bytes(4))
-    fastavro.schemaless_writer(buffer, parsed_schema(schema_id), record)
+    fastavro.schemaless_writer(buffer, head, record)
+    if number:
+        fastavro.schemaless_writer(buffer, details[number][1], detail)
     if buffer.tell() > MESSAGE_LIMIT:
         raise Refused(f"A {event.step} event would take {buffer.tell():,} bytes; {MESSAGE_LIMIT:,} is the limit.")
     return buffer.getvalue()
@@ -94,16 +107,16 @@ def decode(message: bytes) -> Event:
     """Read a message of any schema. Fields that an older schema lacks take the defaults of their classes."""
     if len(message) < 5 or message[0] != 0:
         raise UnreadableMessage("A message in the log is not a Kroniek event. Run `kroniek verify`.")
-    schema = parsed_schema(int.from_bytes(message[1:5]))
+    head, details, _ = _pieces(int.from_bytes(message[1:5]))
+    body = io.BytesIO(message[5:])
     try:
-        record: Any = fastavro.schemaless_reader(
-            io.BytesIO(message[5:]), schema, None, return_record_name=True, return_record_name_override=True
-        )
-        detail = record.pop("detail")
+        record: Any = fastavro.schemaless_reader(body, head, None)
+        number = record.pop("detail")
         event = msgspec.convert(record, Event)
-        if detail is not None:
-            kind = detail_types()[detail[0].rpartition(".")[2]]
-            msgspec.structs.force_setattr(event, "detail", msgspec.convert(detail[1], kind))
+        if number:
+            name, schema = details[number]
+            detail = msgspec.convert(fastavro.schemaless_reader(body, schema, None), detail_types()[name])
+            msgspec.structs.force_setattr(event, "detail", detail)
         _require_storable(event)
         return event
     except (ValueError, EOFError, LookupError, OverflowError, msgspec.ValidationError) as fault:

@@ -1,11 +1,16 @@
+import io
+import json
+import random
 import uuid
 
+import fastavro
 import pytest
+from fastavro.utils import generate_one
 from hypothesis import given
 from hypothesis import strategies as st
 from msgspec import structs
 
-from events import codec, ids, names
+from events import codec, ids, names, wire
 from events.details.structure import DescriptionContinued, Field
 from events.errors import Refused
 from events.model import Link, error, originate
@@ -28,6 +33,21 @@ def test_an_event_survives_the_wire(step, text, fields):
 
     assert codec.decode(codec.encode(event)) == event
     assert codec.encode(event)[:5] == b"\0" + codec.newest_schema_id().to_bytes(4)
+
+
+@pytest.mark.parametrize("schema_id", codec.schema_files())
+def test_the_schema_in_pieces_reads_and_writes_what_the_whole_does(schema_id):
+    whole = codec.parsed_schema(schema_id)
+    head, details, _ = wire.pieces_of(json.loads(codec.schema_files()[schema_id].read_text()))
+    random.seed(schema_id)
+    for number, (name, schema) in details.items():
+        record, detail = generate_one(head) | {"time": 0}, generate_one(schema)
+        in_pieces, at_once = io.BytesIO(), io.BytesIO()
+        fastavro.schemaless_writer(in_pieces, head, record | {"detail": number})
+        fastavro.schemaless_writer(in_pieces, schema, detail)
+        fastavro.schemaless_writer(at_once, whole, record | {"detail": (f"kroniek.{name}", detail)})
+
+        assert in_pieces.getvalue() == at_once.getvalue()
 
 
 def test_text_that_cannot_be_stored_is_replaced():
