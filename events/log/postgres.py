@@ -22,7 +22,7 @@ _APPEND = f"""
         SELECT stream, id, step, message
         FROM unnest($1::text[], $2::text[], $3::text[], $4::bytea[]) WITH ORDINALITY AS m(stream, id, step, message, n)
         ORDER BY n
-        ON CONFLICT (id, stream) DO NOTHING
+        ON CONFLICT (stream, id) DO NOTHING
         RETURNING position, step
     )
     SELECT pg_notify('{CHANNEL}', max(position) || ' ' || string_agg(DISTINCT step, ' ')) FROM added HAVING count(*) > 0

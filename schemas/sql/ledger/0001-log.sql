@@ -10,7 +10,8 @@ CREATE TABLE log.events (
     id text COLLATE "C" NOT NULL,
     step text COLLATE "C" NOT NULL,
     message bytea NOT NULL,
-    UNIQUE (id, stream)
+    -- The stream comes first, so that a delivery's entries lie together however large the log is.
+    UNIQUE (stream, id)
 );
 
 CREATE FUNCTION log.refuse_change() RETURNS trigger LANGUAGE plpgsql AS $$

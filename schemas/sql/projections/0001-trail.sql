@@ -29,7 +29,8 @@ CREATE TABLE trail (
     message bytea NOT NULL,
     PRIMARY KEY (stream, number)
 );
-CREATE INDEX trail_by_id ON trail (id);
+-- Ids are random, so an ingest writes all over this index. By hash it is half the size.
+CREATE INDEX trail_by_id ON trail USING hash (id);
 CREATE INDEX trail_with_problems ON trail (stream, number) WHERE problems > 0;
 
 -- The objects that each event names.
