@@ -53,3 +53,17 @@ async def create_projections(db: Connection, schema: str) -> None:
 async def projections_are_current(pool: Pool) -> bool:
     found = await pool.fetchval("SELECT obj_description(to_regnamespace($1), 'pg_namespace')", LIVE)
     return bool(found == projections_version())
+
+
+async def drop_finding_indexes(db: Connection, schema: str) -> str:
+    """Drop the large indexes that only readers use, and give the SQL that makes them again.
+
+    Sorting a whole table once costs less than keeping its index up through a replay.
+    """
+    query = """
+        SELECT indexrelid::regclass::text, pg_get_indexdef(indexrelid) FROM pg_index JOIN pg_class ON oid = indrelid
+        WHERE relnamespace = to_regnamespace($1) AND relname = ANY($2) AND NOT indisunique ORDER BY 1
+    """
+    found = await db.fetch(query, schema, ["mentions", "object_names", "objects", "search_words"])
+    await db.execute(f"DROP INDEX {', '.join(row[0] for row in found)}")
+    return ";".join(row[1] for row in found)

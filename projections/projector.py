@@ -93,7 +93,11 @@ class Projector:
         async with self._pool.acquire() as db, db.transaction():
             await migrations.create_projections(db, schema)
             await db.execute("INSERT INTO log_cursor VALUES ($1, '{}')", self._log.identity)
+            postponed = await migrations.drop_finding_indexes(db, schema)
         beside = Projector(self._pool, self._log, schema)
+        await beside._replay(progress)
+        async with beside._transaction() as indexing:
+            await indexing.execute(postponed)
         await beside._replay(progress)
         return beside
 

@@ -37,3 +37,12 @@ async def test_a_new_projection_is_filled_from_the_log_while_reads_and_ingests_g
 
         listed = [row[0] for row in await ledger.db.fetch("SELECT aip FROM stored_log")]
     assert sorted(listed) == sorted(first.aips + second.aips + third.aips)
+
+
+async def test_a_rebuild_leaves_every_index_that_the_sql_files_make(archive):
+    indexes = "SELECT replace(indexdef, schemaname || '.', '') FROM pg_indexes WHERE schemaname = $1 ORDER BY 1"
+    async with archive.running() as ledger:
+        await ledger.projector.rebuild()
+        async with ledger.db.acquire() as db, db.transaction():
+            await migrations.create_projections(db, "as_written")
+            assert await db.fetch(indexes, migrations.LIVE) == await db.fetch(indexes, "as_written") != []
