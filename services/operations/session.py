@@ -21,7 +21,7 @@ T = TypeVar("T")
 POLL_SECONDS = 0.5
 REST_SECONDS = 0.03
 RETRY_SECONDS = 2
-LULL_SECONDS = 1
+LULL_SECONDS = 0.3
 
 logger = logging.getLogger("kroniek")
 

@@ -71,7 +71,8 @@ class Stream:
 
     def write_filled(self, forms: Iterable[bytes]) -> None:
         self._writer.flush()
-        self._file.writelines(forms)
+        for form in forms:
+            self._file.write(form)
 
     @contextmanager
     def element(self, tag: str, attributes: Mapping[str, object] | None = None, **options: Any) -> Iterator[None]:
