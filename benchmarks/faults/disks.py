@@ -19,8 +19,9 @@ class Disk:
         return _mount("-o", f"remount,size={(state.f_blocks - state.f_bfree) * state.f_frsize + size}", self.folder)
 
     def make_room(self) -> None:
-        if not _mount("-o", f"remount,size={ROOMY_BYTES}", self.folder):
-            raise SystemExit(f"{self.folder} could not be given its size back.")
+        command = ["mount", "-o", f"remount,size={ROOMY_BYTES}", str(self.folder)]
+        if (done := subprocess.run(command, capture_output=True, text=True)).returncode:
+            raise SystemExit(f"{self.folder} could not be given its size back: {done.stderr.strip()}")
 
 
 def _mount(*arguments: object) -> bool:
