@@ -16,7 +16,8 @@ class Disk:
     def leave_room(self, size: int) -> bool:
         """Shrink it to what it holds and `size` bytes, which the archive then fills. A write can get in between."""
         state = os.statvfs(self.folder)
-        return _mount("-o", f"remount,size={(state.f_blocks - state.f_bfree) * state.f_frsize + size}", self.folder)
+        total = (state.f_blocks - state.f_bfree) * state.f_frsize + size
+        return _mount("-o", f"remount,size={max(total, 1)}", self.folder)  # To tmpfs, 0 means no limit, for good.
 
     def make_room(self) -> None:
         command = ["mount", "-o", f"remount,size={ROOMY_BYTES}", str(self.folder)]
