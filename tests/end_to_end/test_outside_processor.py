@@ -14,7 +14,12 @@ from tests.support.archive import ROOT
 async def answer_once(kafka, catalogue):
     command = [ROOT / "examples" / "outside_processor.py", kafka.servers, catalogue, "--topic", kafka.topic]
     # -I keeps Kroniek's folder off the path.
-    process = await asyncio.create_subprocess_exec(sys.executable, "-I", *command, stdout=asyncio.subprocess.PIPE)
+    process = await asyncio.create_subprocess_exec(
+        *(sys.executable, "-I", *command),
+        stdout=asyncio.subprocess.PIPE,
+        # A test run that was started in the background would pass on that SIGINT is ignored.
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
     try:
         assert await process.stdout.readline() == b"Version 1 is listed in the catalogue.\n"
     finally:
