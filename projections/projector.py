@@ -2,25 +2,20 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable, Sequence
-from contextlib import asynccontextmanager
+from collections.abc import AsyncIterator, Sequence
+from contextlib import aclosing, asynccontextmanager
 from functools import cache, partial
 from typing import NamedTuple
 
-from events.codec import decode
 from events.discovery import modules
 from events.errors import EnvironmentFault
 from events.log import Cursor, EventLog, reached
-from projections import containment, migrations, objects, trail
-from projections.contract import Connection, Pool, Projection
+from projections import containment, migrations, objects, replay, trail
+from projections.contract import Connection, Entry, Pool, Projection
 from projections.migrations import LIVE
 
 # A process that freezes in mid-page loses its turn after this long, so that the others can go on.
 FROZEN_SECONDS = 60
-# A replay applies many pages at once, so that an object's state is written once for several of its events.
-STRETCH_EVENTS = 40_000
-STRETCH_BYTES = 32 * 2**20
-DECODED_AT_ONCE = 20
 
 
 @cache
@@ -30,7 +25,6 @@ def all_projections() -> list[Projection]:
 
 class _Applied(NamedTuple):
     cursor: Cursor
-    events: int
     states: dict[str, str]
 
 
@@ -72,13 +66,13 @@ class Projector:
         self.cursor = applied.cursor
         self.recent.keep(applied.states)
 
-    async def rebuild(self, progress: Callable[[int], None] | None = None, *, only_if_outdated: bool = False) -> None:
+    async def rebuild(self, *, only_if_outdated: bool = False) -> None:
         """Replay the log beside the live projections, which go on being read and written, and then swap."""
         async with self._pool.acquire() as guard, guard.transaction():
             await migrations.lock(guard, "rebuild")
             if only_if_outdated and await migrations.projections_are_current(self._pool):
                 return
-            beside = await self.replay_into(f"{LIVE}_next", progress)
+            beside = await self.replay_into(f"{LIVE}_next")
             async with beside._transaction() as db:
                 await migrations.lock(db, LIVE)
                 end = await self._log.end()
@@ -88,46 +82,25 @@ class Projector:
             async with self._turn:
                 self.cursor, self.recent = beside.cursor, beside.recent
 
-    async def replay_into(self, schema: str, progress: Callable[[int], None] | None = None) -> "Projector":
+    async def replay_into(self, schema: str) -> "Projector":
         """A second set of projections, made from the log alone."""
         async with self._pool.acquire() as db, db.transaction():
             await migrations.create_projections(db, schema)
             await db.execute("INSERT INTO log_cursor VALUES ($1, '{}')", self._log.identity)
             postponed = await migrations.drop_finding_indexes(db, schema)
         beside = Projector(self._pool, self._log, schema)
-        await beside._replay(progress)
+        await beside._replay()
         async with beside._transaction() as indexing:
             await indexing.execute(postponed)
-        await beside._replay(progress)
+        await beside._replay()
         return beside
 
-    async def _replay(self, progress: Callable[[int], None] | None) -> None:
-        """The next stretch of the log is decoded while the database takes in this one."""
-        end = await self._log.end()
-        ahead = asyncio.create_task(self._stretch(self.cursor, end))
-        try:
-            while not reached(self.cursor, end):
-                records, cursor = await ahead
-                ahead = asyncio.create_task(self._stretch(cursor, end))
+    async def _replay(self) -> None:
+        async with aclosing(replay.stretches(self._pool, self.schema, self._log, self.cursor)) as stretches:
+            async for entries, cursor in stretches:
                 async with self._transaction() as db:
-                    applied = await self._apply(db, records, cursor)
+                    applied = await self._apply(db, entries, cursor)
                 self._move_on(applied)
-                if progress:
-                    progress(applied.events)
-        finally:
-            ahead.cancel()
-            await asyncio.gather(ahead, return_exceptions=True)
-
-    async def _stretch(self, cursor: Cursor, end: Cursor) -> tuple[list[trail.Decoded], Cursor]:
-        found: list[trail.Decoded] = []
-        size = 0
-        while len(found) < STRETCH_EVENTS and size < STRETCH_BYTES and not reached(cursor, end):
-            records, cursor = await self._log.read(cursor)
-            size += sum(len(record.value) for record in records)
-            for start in range(0, len(records), DECODED_AT_ONCE):
-                found += trail.decoded(records[start : start + DECODED_AT_ONCE], decode)
-                await asyncio.sleep(0)
-        return found, cursor
 
     @asynccontextmanager
     async def _transaction(self) -> AsyncIterator[Connection]:
@@ -146,11 +119,10 @@ class Projector:
         if cursor != self.cursor:  # Another process has had a turn.
             self.recent.forget()
         page = await self._log.read(cursor)
-        return await self._apply(db, trail.decoded(page.records), page.cursor)
+        return await self._apply(db, await trail.admit(db, trail.decoded(page.records)), page.cursor)
 
-    async def _apply(self, db: Connection, records: Sequence[trail.Decoded], cursor: Cursor) -> _Applied:
-        """The trail and the objects go first, so that the other projections can read them."""
-        entries = await trail.admit(db, records)
+    async def _apply(self, db: Connection, entries: Sequence[Entry], cursor: Cursor) -> _Applied:
+        """The entries are in the trail. The objects go next, so that the other projections can read both."""
 
         async def all_at_once() -> dict[str, str]:
             written = await objects.apply(db, entries, self.recent)
@@ -166,4 +138,4 @@ class Projector:
             for projection in all_projections():
                 await containment.apply_what_fits(db, projection.name, projection.apply, projection.wanted(entries))
         await db.execute("UPDATE log_cursor SET cursor = $1", json.dumps(dict(cursor)))
-        return _Applied(cursor, len(entries), states)
+        return _Applied(cursor, states)
