@@ -15,11 +15,9 @@ from events.terms.agreement import DEFAULT
 from events.vocabulary import Category, Outcome, Step
 from projections import objects, trail
 from projections.states import AipState, DeliveryState
-from services.media.identify import identifier
 from services.operations.session import wait_for
 from services.operations.terms import current_agreement, current_policy
 from services.runtime.ledger import Ledger
-from services.workflow.tools import Job
 
 
 class Result(Struct):
@@ -40,12 +38,6 @@ class Result(Struct):
 def require_exists(path: Path) -> None:
     if not os.path.exists(path):
         raise WrongUsage(f"{to_text(os.fsencode(path))} does not exist. Check the path.")
-
-
-def warm_up(ledger: Ledger) -> None:
-    """Where this process runs the steps itself, a worker loads the format signatures while the first ones run."""
-    if not ledger.settings.kafka:
-        ledger.tools.prepare(Job(identifier, ()))
 
 
 async def submit(

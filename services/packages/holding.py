@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import IO
 
 from events.details.intake import Folder
+from events.errors import NotFound
 from events.model import Event
 from projections.states import AipState, DeliveryState, EntityState, FileState, RepresentationState
 
@@ -30,6 +31,11 @@ class Holding:
     folders: Sequence[Folder]
     open: Callable[[FileState], IO[bytes]] = field(repr=False)
     events: Callable[[], Iterator[Event]] = field(repr=False)
+
+
+def not_stored_yet(file: FileState) -> IO[bytes]:
+    """The `open` of a version that is still being made. A worker that gets it need not load the storage code."""
+    raise NotFound(f"{file.path} is not in storage yet. `kroniek show {file.delivery}` tells how its delivery stands.")
 
 
 @dataclass(frozen=True)

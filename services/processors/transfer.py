@@ -23,7 +23,7 @@ from services.workflow.findings import findings
 from services.workflow.processor import Answers, Processor
 
 # Files are synced and recorded a batch at a time, so that the next steps can start while the copying goes on.
-BATCH_FILES = 500
+BATCH_FILES = 250
 BATCH_BYTES = 256 * 2**20
 # Faults of this machine or of a network share, which say nothing about the file.
 PASSING_FAULTS = {errno.EMFILE, errno.ENFILE, errno.ENOMEM, errno.ESTALE, errno.ETIMEDOUT, errno.ENOTCONN}

@@ -151,8 +151,9 @@ class WorkerPool:
         self._idle: list[_Worker] = []
         self._preparing: asyncio.Future[Any] | None = None
 
-    def prepare(self, job: Job[Any]) -> None:
-        self._preparing = self._preparing or asyncio.gather(self._map([job]), return_exceptions=True)
+    def prepare(self, job: Job[Any], *, everywhere: bool = False) -> None:
+        runs = (self._map([job]) for _ in range(self.size if everywhere else 1))
+        self._preparing = self._preparing or asyncio.gather(*runs, return_exceptions=True)
 
     async def map(self, jobs: Sequence[Job[T]]) -> list[T | ToolFailure]:
         if self._preparing:  # or a second worker would start on the same

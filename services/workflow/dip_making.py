@@ -7,8 +7,8 @@ from dataclasses import dataclass
 from datetime import UTC, datetime, timedelta
 from functools import partial
 from pathlib import Path
-from typing import IO
 
+from events import spool
 from events.codec import decode, encode, in_parts
 from events.details.access import DipComposed, DipCopied, DipFile, Disseminated, Fetched
 from events.errors import EnvironmentFault, Refused, WrongUsage
@@ -31,7 +31,6 @@ from services.storage.quarantine import safe_name
 from services.workflow.context import Context
 from services.workflow.conversion import EFFORT
 from services.workflow.effort import decoding_effort
-from services.workflow.holdings import Spool
 from services.workflow.placement import copies_of
 from services.workflow.rights import Lineages, Ruling, day_of
 from services.workflow.selection import Selection, closed_context
@@ -160,9 +159,9 @@ class DipMaking:
             )
             for number, part in enumerate(in_parts(listed))
         ]
-        with (self.folder / "events").open("ab") as spool:
+        with (self.folder / "events").open("ab") as file:
             for event in events:
-                _spool(spool, encode(event))
+                spool.add(file, encode(event))
         await asyncio.to_thread(self._pack, holding, listed, payload)
         return events
 
@@ -188,10 +187,10 @@ class DipMaking:
         forms = await objects.load_as(db, RepresentationState, {file.representation or "" for file in known.values()})
         around = [(aip.id, 0) for aip in self.selection.aips]
         scope = history.Scope(self.order.delivery, {self.order.id, *known, *entities, *forms}, around=around)
-        with (self.folder / "events").open("wb") as spool:
+        with (self.folder / "events").open("wb") as file:
             async for _, message in history.messages(db, scope):
                 if self._belongs(decode(message)):
-                    _spool(spool, message)
+                    spool.add(file, message)
         return Holding(
             self.order.id,
             self.selection.aips[0].title,
@@ -203,7 +202,7 @@ class DipMaking:
             sorted(known.values(), key=lambda file: (file.path, file.id)),
             (),
             (await StoredFiles.of(self.context, files)).open,
-            Spool(self.folder / "events"),
+            spool.Spool(self.folder / "events"),
         )
 
     def _belongs(self, event: Event) -> bool:
@@ -234,10 +233,6 @@ class DipMaking:
             dip.write(sink, order.id, payload, info, tags)
 
 
-def _spool(file: IO[bytes], message: bytes) -> None:
-    file.write(len(message).to_bytes(4) + message)
-
-
 def keep(folder: Path, events: Sequence[Event]) -> None:
     """Leave only the zip and the events that describe it. A second attempt takes these, as its own would differ."""
     for leftover in folder.iterdir():
@@ -245,8 +240,8 @@ def keep(folder: Path, events: Sequence[Event]) -> None:
             leftover.unlink()
     with durable.writing(folder / "answers") as file:
         for event in events:
-            _spool(file, encode(event))
+            spool.add(file, encode(event))
 
 
 def kept(folder: Path) -> list[Event]:
-    return list(Spool(folder / "answers")()) if (folder / "answers").exists() else []
+    return list(spool.Spool(folder / "answers")()) if (folder / "answers").exists() else []

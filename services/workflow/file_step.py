@@ -82,6 +82,8 @@ class FileStep(Processor):
     """Reacts to the step before it and to `REPROCESSING_REQUEST`, and answers only what the file's state has as due."""
 
     step: ClassVar[Step]
+    # Small enough that one step's tools run while the answers of another are being recorded.
+    batch_size = 250
 
     async def answer(self, tasks: Sequence[Task]) -> Sequence[Event]:
         """At least one event of this step for every task."""

@@ -1,34 +1,20 @@
 """Gather from the projections all that a package writer needs."""
 
-from collections.abc import AsyncIterator, Iterator, Sequence
+from collections.abc import AsyncIterator, Sequence
 from contextlib import asynccontextmanager
-from dataclasses import dataclass
-from pathlib import Path
 
+from events import spool
 from events.codec import decode
 from events.details.intake import Folder
 from events.errors import NotFound
-from events.model import Event
 from projections import aips, history, objects, trail
 from projections.contract import Entry
 from projections.history import Moment
 from projections.states import AipState, DeliveryState, EntityState, FileState, RepresentationState, State
-from services.packages.holding import Holding
+from services.packages.holding import Holding, not_stored_yet
 from services.workflow.claiming import without_repeats
 from services.workflow.context import Context
 from services.workflow.stored import StoredFiles
-
-
-@dataclass(frozen=True)
-class Spool:
-    """Messages in a file, so that a history of any length costs no memory and can be read in another process."""
-
-    path: Path
-
-    def __call__(self) -> Iterator[Event]:
-        with self.path.open("rb") as file:
-            while header := file.read(4):
-                yield decode(file.read(int.from_bytes(header)))
 
 
 @asynccontextmanager
@@ -58,10 +44,10 @@ async def holding_of(
     entities, representations, files = without_repeats(entities, representations, files)
     then = found[state.id]
     with context.quarantine.scratch() as scratch:
-        with (scratch / "events").open("wb") as spool:
+        with (scratch / "events").open("wb") as file:
             async for number, message in history.messages(db, await history.scope_of(db, state)):
                 if moment is None or moment.includes(Entry(decode(message), number, message)):
-                    spool.write(len(message).to_bytes(4) + message)
+                    spool.add(file, message)
         yield Holding(
             state.id,
             then.name,
@@ -72,8 +58,8 @@ async def holding_of(
             sorted(representations, key=lambda one: (one.created, one.id)),
             files,
             folders,
-            (await StoredFiles.of(context, [] if upcoming else files)).open,
-            Spool(scratch / "events"),
+            not_stored_yet if upcoming else (await StoredFiles.of(context, files)).open,
+            spool.Spool(scratch / "events"),
         )
 
 

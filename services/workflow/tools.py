@@ -31,8 +31,8 @@ class Tools(Protocol):
     async def map(self, jobs: Sequence[Job[T]]) -> list[T | ToolFailure]:
         """Run the jobs side by side. A fault of the environment is raised, not returned."""
 
-    def prepare(self, job: Job[Any]) -> None:
-        """Start on a job only for what it leaves loaded in a worker. Its result and its faults are dropped."""
+    def prepare(self, job: Job[Any], *, everywhere: bool = False) -> None:
+        """Start a job only for what it leaves loaded in a worker, or in each. Its result and faults are dropped."""
 
 
 async def run(tools: Tools, job: Job[T]) -> T:

@@ -37,6 +37,7 @@ def command(
     from services.cli.progress import progress
     from services.operations import deliveries
     from services.runtime import stalls
+    from services.workflow.warming import warm_up
 
     for path in paths:
         deliveries.require_exists(path)
@@ -45,8 +46,8 @@ def command(
 
     async def work(ledger: "Ledger") -> list["Result"]:
         files, size = declared["declared_files"], declared["declared_bytes"]
-        if wait:
-            deliveries.warm_up(ledger)
+        if wait and not ledger.settings.kafka:
+            warm_up(ledger.tools, paths)
         ids = [
             await deliveries.submit(ledger, path, caller(by), agreement, declared_files=files, declared_bytes=size)
             for path in paths
