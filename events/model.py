@@ -1,16 +1,18 @@
 """The event: the one kind of record that the ledger holds."""
 
 import builtins
+import sys
 from collections.abc import Iterable, Sequence
 from datetime import UTC, datetime
-from typing import Literal, TypeVar
+from typing import Annotated, Literal, TypeVar
 
-from msgspec import Struct
+from msgspec import Meta, Struct
 
 from events.ids import derived_id, new_id
 from events.vocabulary import Category, Outcome, Step
 
-Scalar = bool | int | float | str
+# JSON has no NaN or infinity, so a state that held one could not be read back.
+Scalar = bool | int | Annotated[float, Meta(ge=-sys.float_info.max, le=sys.float_info.max)] | str
 Severity = Literal["error", "warning"]
 
 

@@ -1,6 +1,7 @@
 """Others can write to a topic. No event that they can express may halt the projections."""
 
 import io
+import math
 import random
 
 import fastavro
@@ -9,6 +10,7 @@ from msgspec import structs
 
 from events import codec
 from events.details.custody import LevelSet
+from events.details.formats import Characterised
 from events.log import Message
 from events.model import Link, originate
 from events.vocabulary import Category, Step
@@ -29,6 +31,16 @@ def raw(event, **changes):
 def test_what_no_table_can_hold_is_no_event(change):
     with pytest.raises(codec.UnreadableMessage):
         codec.decode(raw(originate(Step.EXTERNAL, "s"), **change))
+
+
+@pytest.mark.parametrize("number", [math.nan, math.inf, -math.inf])
+def test_a_number_that_json_cannot_hold_makes_no_event(number):
+    def measured(value):
+        return codec.encode(originate(Step.METADATA_EXTRACTION, "s", detail=Characterised("x", {"width": value})))
+
+    assert codec.decode(measured(1.5e308)).detail.properties == {"width": 1.5e308}
+    with pytest.raises(codec.UnreadableMessage):
+        codec.decode(measured(number))
 
 
 def test_the_words_for_a_zero_byte_are_ordinary_text():
