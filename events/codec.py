@@ -90,7 +90,7 @@ def encode(event: Event) -> bytes:
     if not _is_storable(event):
         record = storable(record)
     schema_id = newest_schema_id()
-    head, details, numbers = _pieces(schema_id)
+    _, head, details, numbers = _pieces(schema_id)
     detail, number = record["detail"], 0 if event.detail is None else numbers[type(event.detail).__name__]
     record["detail"] = number
     buffer = io.BytesIO()
@@ -107,7 +107,7 @@ def decode(message: bytes) -> Event:
     """Read a message of any schema. Fields that an older schema lacks take the defaults of their classes."""
     if len(message) < 5 or message[0] != 0:
         raise UnreadableMessage("A message in the log is not a Kroniek event. Run `kroniek verify`.")
-    head, details, _ = _pieces(int.from_bytes(message[1:5]))
+    _, head, details, _ = _pieces(int.from_bytes(message[1:5]))
     body = io.BytesIO(message[5:])
     try:
         record: Any = fastavro.schemaless_reader(body, head, None)
@@ -129,6 +129,13 @@ def _require_storable(event: Event) -> None:
         raise ValueError(f"an id has more than {ID_LIMIT} characters")
     if not _is_storable(event):
         raise ValueError("a text holds a zero byte")
+
+
+def named_objects(message: bytes) -> list[str]:
+    """`leaves.event_objects` of a readable message. It decodes no further than it must, to keep sealing cheap."""
+    opening = _pieces(int.from_bytes(message[1:5])).opening
+    record: Any = fastavro.schemaless_reader(io.BytesIO(message[5:]), opening, None)
+    return list(dict.fromkeys(link["id"] for link in record["objects"]))
 
 
 _remembered = lru_cache(maxsize=RECENT_EVENTS)(decode)

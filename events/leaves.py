@@ -1,14 +1,8 @@
 """The leaf that stands for an event in the ledger's Merkle tree."""
 
-import io
-import json
-from functools import cache
 from hashlib import sha256
-from typing import Any, NamedTuple, Self
+from typing import NamedTuple, Self
 
-import fastavro
-
-from events.codec import schema_files
 from events.model import Event
 from events.notes import to_base64
 
@@ -43,16 +37,3 @@ def message_digest(message: bytes) -> str:
 def event_objects(event: Event) -> list[str]:
     """The ids of the objects that an event names, each once, in the order of the leaf's ordinals."""
     return list(dict.fromkeys(link.id for link in event.objects))
-
-
-@cache
-def _head_schema(schema_id: int) -> Any:
-    schema = json.loads(schema_files()[schema_id].read_text())
-    names = [field["name"] for field in schema["fields"]]
-    return fastavro.parse_schema({**schema, "fields": schema["fields"][: names.index("objects") + 1]})
-
-
-def named_objects(message: bytes) -> list[str]:
-    """`event_objects` of a readable message. It decodes no further than it must, to keep sealing cheap."""
-    head: Any = fastavro.schemaless_reader(io.BytesIO(message[5:]), _head_schema(int.from_bytes(message[1:5])), None)
-    return list(dict.fromkeys(link["id"] for link in head["objects"]))

@@ -6,6 +6,7 @@ every name can be turned back into its bytes.
 """
 
 import re
+import unicodedata
 
 _NOT_TEXT = re.compile("[\udc80-\udcff\ufffd]")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
@@ -35,6 +36,11 @@ def for_xml(text: str) -> str:
 def printable(text: str) -> str:
     """One line that cannot steer a terminal."""
     return _NOT_PRINTABLE.sub(lambda match: match[0].encode("unicode_escape").decode(), text)
+
+
+def caseless(name: str) -> str:
+    """The same for names that differ only in letter case or Unicode form."""
+    return unicodedata.normalize("NFC", name).casefold()
 
 
 def extension(path: str) -> str:

@@ -10,8 +10,12 @@ import fastavro
 
 
 class Pieces(NamedTuple):
-    """`details` has the name and the schema of each branch by its number. Branch 0 is an event without detail."""
+    """`details` has the name and the schema of each branch by its number. Branch 0 is an event without detail.
 
+    `opening` is the head as far as the objects.
+    """
+
+    opening: Any
     head: Any
     details: dict[int, tuple[str, Any]]
     numbers: dict[str, int]
@@ -23,9 +27,11 @@ def pieces_of(schema: Any) -> Pieces:
     *fields, detail = whole["fields"]
     assert detail["name"] == "detail" and detail["type"][0] == "null"
     head = {"type": "record", "name": whole["name"], "fields": [*fields, {"name": "detail", "type": "long"}]}
+    opening = head | {"fields": fields[: [field["name"] for field in fields].index("objects") + 1]}
     records = [_standing_alone(branch, named, set()) for branch in detail["type"][1:]]
     details = {n: (one["name"].rpartition(".")[2], fastavro.parse_schema(one)) for n, one in enumerate(records, 1)}
-    return Pieces(fastavro.parse_schema(head), details, {name: number for number, (name, _) in details.items()})
+    numbers = {name: number for number, (name, _) in details.items()}
+    return Pieces(fastavro.parse_schema(opening), fastavro.parse_schema(head), details, numbers)
 
 
 def _standing_alone(part: Any, named: dict[str, Any], defined: set[str]) -> Any:

@@ -85,10 +85,13 @@ def _saving(states: Iterator[State], written: dict[str, str]) -> Iterator[Sequen
 
 
 def _row(state: State) -> tuple[object, ...]:
-    parent = None if state.category == "aip" else _first(state, "parent", "representation", "entity")
-    place = (state.id, state.category, state.delivery, parent, getattr(state, "aip", None), state.name)
+    place = (state.id, state.category, state.delivery, parent_of(state), getattr(state, "aip", None), state.name)
     status, size = getattr(state, "status", None), _first(state, "size", "bytes")
     return *place, status, size, bool(state.due), state.created
+
+
+def parent_of(state: State) -> object:
+    return None if state.category == "aip" else _first(state, "parent", "representation", "entity")
 
 
 def _first(state: State, *names: str) -> object:

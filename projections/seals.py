@@ -7,8 +7,9 @@ from datetime import datetime
 from itertools import groupby
 from typing import NamedTuple
 
+from events.codec import named_objects
 from events.details.seals import STREAM, CheckpointSigned, KeyAdopted, LeafRun, LeavesOrdered, TimeStamped
-from events.leaves import Leaf, message_digest, named_objects
+from events.leaves import Leaf, message_digest
 from events.model import Event
 from events.notes import BadNote, Checkpoint, PublicKey
 from events.vocabulary import Step

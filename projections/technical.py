@@ -64,6 +64,11 @@ class Found(NamedTuple):
     file: FileState
     aip: str
 
+    def line(self) -> dict[str, object]:
+        file = self.file
+        known = {"id": file.id, "aip": self.aip, "path": file.path, "role": file.role, "size": file.size}
+        return {**known, "puid": file.puid, "technical": file.characteristics}
+
 
 class Tally(NamedTuple):
     value: Scalar | None

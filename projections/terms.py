@@ -72,8 +72,8 @@ async def version(db: Database, id: str | None) -> Version:
     return Version(*row)
 
 
-async def policy_in_force(db: Database) -> Version | None:
+async def policy_in_force(db: Database, at: datetime | None = None) -> Version | None:
     """The archive's newest policy, or else the default as it was first registered."""
-    versions = await history(db, "policy")
+    versions = [version for version in await history(db, "policy") if at is None or version.time <= at]
     own = [version for version in versions if not version.built_in] or versions[:1]
     return own[-1] if own else None

@@ -23,6 +23,11 @@ class Identified(Detail, frozen=True):
     """Other PUIDs that matched, or that were overruled."""
 
     @property
+    def is_guess(self) -> bool:
+        """Nothing in the file itself shows its format."""
+        return self.evidence in ("text", "extension", "none")
+
+    @property
     def label(self) -> str:
         return " ".join(filter(None, (self.name, self.version, self.puid and f"({self.puid})")))
 

@@ -90,4 +90,4 @@ def characterise(path: Path, format: Identified) -> Characterised:
 
 def _is_text(source: Source, format: Identified) -> bool:
     described_as_text = format.mime.startswith("text/") or format.category.startswith("Text")
-    return (described_as_text or format.evidence in ("text", "extension", "none")) and text.is_text(source)
+    return (described_as_text or format.is_guess) and text.is_text(source)

@@ -77,7 +77,7 @@ def family_of(path: Path, source: Source, format: Identified) -> Membership:
     claimed = _BY_EXTENSION.get(path.suffix.lower().removeprefix("."))
     if claimed == "stl" and not _resembles_subtitles(source):
         claimed = None
-    if format.evidence in ("text", "extension", "none") or claimed in BARE_CONTAINERS.get(format.puid or "", ()):
+    if format.is_guess or claimed in BARE_CONTAINERS.get(format.puid or "", ()):
         return Membership(claimed, by_extension=claimed is not None)
     shown = _shown(source, format)
     # MediaInfo, and some of PRONOM's signatures, also match what lies inside a container whose own header is lost.

@@ -22,7 +22,6 @@ from services.media.structure.mail import mail_headers
 from services.media.structure.source import Malformed, Source
 
 UNKNOWN = Identified(puid=None, name="Unknown", version="", mime="", evidence="none")
-WEAK_EVIDENCE = {"text", "extension", "none"}
 LONGEST_BASIS = 300
 
 # Siegfried reads these formats to the end, at about 130 MB/s, for signatures that lie near an end or a box header.
@@ -90,7 +89,7 @@ def identify(path: Path) -> Identified:
             return BIG_TIFF
         if found.puid == ADTS:
             return _mpeg_audio_instead(source, found)
-        if found.evidence not in WEAK_EVIDENCE and found.puid != MBOX:
+        if not found.is_guess and found.puid != MBOX:
             return found
         better = _as_mxf(source, path) or _as_mail(source, path, found) or _by_mediainfo(source, found)
     if better is None:
@@ -103,7 +102,7 @@ def _by_pronom(path: Path, source: Source) -> Identified:
         with _stand_in(path) as excerpt:
             excerpt.write_bytes(b"".join(source.peek(start, length) for start, length in ranges))
             found = _siegfried(excerpt)
-        if found.evidence not in WEAK_EVIDENCE:
+        if not found.is_guess:
             return replace(found, basis=f"{found.basis} (in an excerpt of the file)")
     if str(path).isascii():
         return _siegfried(path)

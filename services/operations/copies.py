@@ -9,13 +9,14 @@ from events.details.custody import CopyRetired, LevelSet
 from events.details.files import Requested
 from events.errors import Refused, WrongUsage
 from events.model import Agent
-from events.terms.policy import Policy, default_policy_text, parse_policy
+from events.terms.policy import Policy
 from events.terms.toml import nearest
 from events.vocabulary import Step
 from projections import copies, objects, terms
 from projections.copies import Registered
 from projections.states import AipState, State
 from services.operations.custody import deliberate, link, settled, stored_aips_of
+from services.operations.policy import meaning
 from services.runtime.ledger import Ledger
 from services.storage import locations
 from services.workflow.fixity_pass import age_in_intervals
@@ -53,8 +54,7 @@ class Standing(Struct):
 
 async def _policy(ledger: Ledger) -> Policy:
     """Without registering the default, since looking records nothing."""
-    version = await terms.policy_in_force(ledger.db)
-    return version.policy() if version else parse_policy(default_policy_text())
+    return meaning(await terms.policy_in_force(ledger.db))
 
 
 async def standing(ledger: Ledger) -> Standing:

@@ -7,18 +7,13 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from events.errors import Refused
 from projections.orders import Order
 from services.operations import orders
 from services.packages.dip import top_folder
 from services.runtime.ledger import Ledger
+from services.storage import durable
 from services.storage.digests import CHUNK
 from services.storage.streams import Damaged, checked
-
-
-def require_free(target: Path) -> None:
-    if os.path.lexists(target):
-        raise Refused(f"{target} exists already. Remove it, or name another path.")
 
 
 async def save(ledger: Ledger, order: Order, target: Path) -> None:
@@ -40,5 +35,5 @@ def _save(source: Path, order: Order, target: Path) -> None:
                     archive.extractall(folder)
             except zipfile.BadZipFile as fault:
                 raise Damaged(complaint) from fault
-        require_free(target)
+        durable.require_free(target)
         draft.rename(target)

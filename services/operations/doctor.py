@@ -22,7 +22,7 @@ from events.notes import PublicKey
 from projections import seals
 from services.media import mediainfo
 from services.media.clamd import Clamd, ScannerSettings
-from services.media.convert.programs import LIBREOFFICE, MDBTOOLS, Program, ffmpeg
+from services.media.convert.programs import LIBREOFFICE, MDBTOOLS, VERAPDF, ffmpeg
 from services.media.convert.proof import ToolMissing
 from services.media.identify import identifier
 from services.runtime import known_settings, postgres_programs
@@ -41,7 +41,7 @@ NO_INGEST = "Deliveries stall."
 PROGRAMS = {
     LIBREOFFICE: "Office documents are kept as they came, with no PDF/A, TIFF or thumbnail. Install LibreOffice.",
     MDBTOOLS: "Access databases are not converted to XML. Install mdbtools.",
-    Program("veraPDF", ("verapdf",)): "PDF/A is checked only in part, and its events say so. Put verapdf on the PATH.",
+    VERAPDF: "PDF/A is checked only in part, and its events say so. Put verapdf on the PATH.",
 }
 
 

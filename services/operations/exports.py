@@ -7,11 +7,12 @@ from functools import cache
 from pathlib import Path
 
 from events.discovery import modules
-from events.errors import Refused, WrongUsage
+from events.errors import WrongUsage
 from events.terms.toml import nearest
 from projections.states import AipState, State
 from services.packages.holding import Writer
 from services.runtime.ledger import Ledger
+from services.storage import durable
 from services.workflow.holdings import holding_of
 
 
@@ -40,5 +41,6 @@ async def export(ledger: Ledger, state: State, format: str, target: Path, versio
 
 
 def _require_free(target: Path) -> None:
-    if os.path.lexists(target) and (not target.is_dir() or target.is_symlink() or any(target.iterdir())):
-        raise Refused(f"{target} exists already. Remove it, or name another path.")
+    """An empty folder counts as free."""
+    if not target.is_dir() or target.is_symlink() or any(target.iterdir()):
+        durable.require_free(target)

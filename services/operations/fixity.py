@@ -2,7 +2,6 @@
 
 import asyncio
 import math
-from collections.abc import Callable
 
 from msgspec import Struct
 
@@ -42,7 +41,6 @@ async def check(
     location: str | None = None,
     sample_percent: float = 100,
     budget: int | None = None,
-    watch: Callable[[CopyReport], None] | None = None,
 ) -> FixityReport:
     """Check the copies of an object, or else all that the locations hold. The events are preserved on return."""
     if location:
@@ -57,9 +55,7 @@ async def check(
         one.name: await asyncio.to_thread(why_away, one, restore=repair and location in (None, one.name))
         for one in ledger.locations
     }
-    checked = await FixityPass(ledger, policy.id, away, by, repair, sample_percent, budget or math.inf, watch).run(
-        register
-    )
+    checked = await FixityPass(ledger, policy.id, away, by, repair, sample_percent, budget or math.inf).run(register)
     surveyed = []
     if state is None and budget is None:
         present = [one for one in ledger.locations if not away[one.name]]

@@ -39,6 +39,13 @@ def meaning(version: Version | None) -> Policy:
     return version.policy() if version else parse_policy(default_policy_text())
 
 
+def summary(version: Version | None) -> dict[str, Any]:
+    if version is None:
+        return {"version": 0}
+    who = {"time": version.time, "by": version.author, "reason": version.reason}
+    return {"version": version.version, "id": version.id, **who}
+
+
 async def set_policy(ledger: Ledger, text: str, name: str, by: Agent, reason: str = "") -> tuple[Version, Version]:
     """Give the version that was in force and the one that now is. The same text again makes no new version."""
     policy = parse_policy(text, name)

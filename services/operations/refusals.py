@@ -38,10 +38,8 @@ class Refusals:
         self._ledger = ledger
         self._per_hour = per_hour
         self._allowances: dict[str, _Allowance] = {}
-        self.count = 0
 
     async def record(self, caller: Caller | None, method: str, path: str, client: str, reason: str) -> None:
-        self.count += 1
         allowance = self._allowances.setdefault(caller.identifier if caller else "", _Allowance(self._per_hour))
         if not allowance.take():
             allowance.unrecorded += 1

@@ -98,7 +98,7 @@ def installed(settings: Settings, redo: tuple[str, ...] = ()) -> Yardstick:
     """The tools that this machine has. On Kafka the workers are taken to have the same."""
     from services.media.characterise import characteriser
     from services.media.clamd import Clamd, ScannerSettings
-    from services.media.convert.programs import LIBREOFFICE, MDBTOOLS, Program
+    from services.media.convert.programs import LIBREOFFICE, MDBTOOLS, VERAPDF
     from services.media.identify import identifier
     from services.media.quality.scope import assessor
     from services.media.validate import VALIDATOR
@@ -111,7 +111,7 @@ def installed(settings: Settings, redo: tuple[str, ...] = ()) -> Yardstick:
     }
     if address := settings.section("", ScannerSettings).clamd:
         tools[Step.VIRUS_CHECK] = Clamd(address).agent()
-    optional = (LIBREOFFICE, MDBTOOLS, Program("veraPDF", ("verapdf",)))
+    optional = (LIBREOFFICE, MDBTOOLS, VERAPDF)
     programs = tuple(program.title for program in optional if any(map(shutil.which, program.commands)))
     return Yardstick({step.value: tool.label for step, tool in tools.items()}, programs, redo)
 

@@ -1,10 +1,11 @@
 """Seal the log on request, and look after the key."""
 
 import logging
+from typing import Any
 
-from events.errors import KroniekError
+from events.errors import KroniekError, NotFound
 from events.model import Agent
-from events.notes import PublicKey
+from events.notes import Checkpoint, PublicKey
 from projections import seals
 from projections.seals import Signed
 from services.runtime.ledger import Ledger
@@ -21,6 +22,15 @@ async def seal(ledger: Ledger) -> Signed | None:
     for fault in await sealer.witness():
         logger.warning("%s", fault)
     return await sealer.newest()
+
+
+async def checkpoint(ledger: Ledger) -> dict[str, Any]:
+    """A checkpoint over all that the log holds, as an auditor gets it."""
+    if (signed := await seal(ledger)) is None:
+        raise NotFound("The ledger is empty, so it has no checkpoint. `kroniek ingest` takes a delivery in.")
+    head = Checkpoint.of(signed.note)
+    facts = {"origin": head.origin, "size": head.size, "root": head.root, "time": signed.time}
+    return facts | {"checkpoint": signed.note, "stamp": signed.stamp}
 
 
 async def seal_if_possible(ledger: Ledger) -> None:

@@ -1,7 +1,7 @@
 """Narrow the holdings down to the AIPs and files that a reprocessing run looks at."""
 
 from collections.abc import AsyncIterator, Collection, Iterable
-from datetime import UTC, date, datetime, time
+from datetime import UTC, datetime
 
 from msgspec import Struct, structs
 
@@ -94,7 +94,8 @@ async def _stored_aips(ledger: Ledger, selection: Selection) -> AsyncIterator[li
     levels = [level.strip().upper() for level in selection.levels]
     if wrong := [level for level in levels if level not in tuple("ABCD")]:
         raise WrongUsage(f"There is no level {wrong[0]}. Choose from A, B, C and D.")
-    period = (_time(selection.since, time.min) or _EARLIEST, _time(selection.until, time.max) or _LATEST)
+    since, until = lookup.period(selection.since.strip(), selection.until.strip())
+    period = (since or _EARLIEST, until or _LATEST)
     producers = await _producers(ledger, selection.producers)
     after = (_EARLIEST, "")
     while rows := await ledger.db.fetch(_AIPS, *after, producers, levels, *period, AIPS_AT_ONCE):
@@ -111,17 +112,6 @@ async def _producers(ledger: Ledger, names: Collection[str]) -> list[str]:
             hint = nearest(name, known) if known else "An agreement names its producer."
             raise NotFound(f"No delivery came from {name}. {hint}")
     return [row[0] for row in await ledger.db.fetch("SELECT lower(btrim(unnest($1::text[])))", list(names))]
-
-
-def _time(text: str, of_day: time) -> datetime | None:
-    """A date stands for the whole of that day. Without a zone it is UTC."""
-    if not (text := text.strip()):
-        return None
-    try:
-        when = datetime.combine(date.fromisoformat(text), of_day) if len(text) <= 10 else datetime.fromisoformat(text)
-        return (when if when.tzinfo else when.replace(tzinfo=UTC)).astimezone(UTC)
-    except (ValueError, OverflowError):
-        raise WrongUsage(f"{text} is not a date or a time. Write 2026-03-01 or 2026-03-01T14:30Z.") from None
 
 
 async def _narrowings(ledger: Ledger, selection: Selection) -> list[set[str]]:

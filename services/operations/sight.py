@@ -19,8 +19,6 @@ from services.workflow import arks
 from services.workflow.rights import Lineages, day_of
 
 S = TypeVar("S", bound=State)
-# The ids of one producer's deliveries, for use in a query. Fill in the number of the parameter that names it.
-OWN_DELIVERIES = "SELECT id FROM objects WHERE category = 'delivery' AND state ->> 'producer' = ${}"
 
 
 class Hidden(NotFound):

@@ -41,7 +41,6 @@ async def current_agreement(ledger: Ledger, name: str) -> Version:
 
 async def current_policy(ledger: Ledger) -> Version:
     """The archive's newest policy. The default is registered on first use, and a later release never replaces it."""
-    versions = await terms.history(ledger.db, "policy")
-    if in_force := [version for version in versions if not version.built_in] or versions[:1]:
-        return in_force[-1]
+    if in_force := await terms.policy_in_force(ledger.db):
+        return in_force
     return await register(ledger, default_policy_text(), parse_policy(default_policy_text()), KRONIEK)

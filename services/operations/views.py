@@ -34,10 +34,6 @@ def _line(state: State) -> View:
     return {"id": state.id, "category": state.category, "name": state.name}
 
 
-def _parent(state: State) -> str | None:
-    return next(filter(None, (getattr(state, name, None) for name in ("parent", "representation", "entity"))), None)
-
-
 async def as_it_stood(ledger: Ledger, state: S, moment: Moment | None) -> S:
     if moment is None:
         return state
@@ -72,5 +68,5 @@ async def view(ledger: Ledger, now: State, moment: Moment | None = None) -> View
         ]
     else:
         children = await then(await history.possible_children(ledger.db, state, moment))
-        shown["children"] = [_line(child) for child in children if _parent(child) == state.id]
+        shown["children"] = [_line(child) for child in children if objects.parent_of(child) == state.id]
     return shown

@@ -10,13 +10,13 @@ from events.details.structure import Checksum, Field
 from events.model import Problem, error, warning
 from events.names import to_text
 from events.text import UnclearEncoding, decode_text, encoding_named, marked_encoding
+from services.packages.checksum_lists import LINE_LIMIT, has_too_many_lines
 from services.packages.model import Member, Package
 from services.packages.tree import Tree
 
 PAYLOAD = "data"
 VERSIONS = ("0.93", "0.94", "0.95", "0.96", "0.97", "1.0")
 TAG_FILE_LIMIT = 256 * 2**20
-LINE_LIMIT = 2_000_000
 # Past this many bad lines a tag file is of some other kind, and naming more of them helps nobody.
 LINES_NAMED = 20
 ALGORITHMS = {
@@ -143,7 +143,7 @@ def _lines(bag: Bag, tree: Tree, path: str, lists_files: bool = True) -> list[tu
         bag.refuse("tag-file-size", path, f"is larger than {TAG_FILE_LIMIT // 2**20} MiB. Split the bag.")
         return None
     data = tree.read(path)
-    if max(data.count(b"\n"), data.count(b"\r")) > LINE_LIMIT:
+    if has_too_many_lines(data):
         bag.refuse("tag-file-size", path, f"has more than {LINE_LIMIT:,} lines. Split the bag.")
         return None
     if lists_files and bag.encoding == "utf-8" and not marked_encoding(data):

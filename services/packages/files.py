@@ -38,7 +38,7 @@ def _set_date(descriptor: int, dated: FileState | Folder) -> None:
         os.utime(descriptor, ns=(dated.modified * 10**9 + dated.nanoseconds,) * 2)
 
 
-def write_file(holding: Holding, file: FileState, top: Path, path: str) -> None:
+def _write_file(holding: Holding, file: FileState, top: Path, path: str) -> None:
     """One file, at a path below `top`, with its date. Its owner can always read and write it."""
     parent, _, name = path.rpartition("/")
     mode = 0o666 if file.mode is None else file.mode & 0o777 | 0o600
@@ -55,7 +55,7 @@ def write(holding: Holding, target: Path) -> None:
     target.mkdir()
     for file in holding.files:
         if file.source is None or holding.id in (file.id, file.representation):
-            write_file(holding, file, target, file.path)
+            _write_file(holding, file, target, file.path)
     for folder in sorted(holding.folders, key=lambda folder: folder.path, reverse=True):
         with made_folder(target, folder.path) as descriptor:
             _set_date(descriptor, folder)

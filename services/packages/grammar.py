@@ -13,9 +13,9 @@ from typing import NamedTuple
 from lxml import etree
 
 from events.details.structure import Field
-from services.packages.xml import local_name
+from services.packages.markup import XSI
+from services.packages.xml import local_name, own_text
 
-XSI = "http://www.w3.org/2001/XMLSchema-instance"
 # Under an element that allows anything, this one holds a field whose name is no XML name.
 NAMED_FIELD = "{urn:kroniek:description}field"
 ANYTHING = "anything"
@@ -240,7 +240,7 @@ def _read_text(element: etree._Element, part: Part, kind: Text, record: Record) 
 
 
 def _leaves(element: etree._Element, path: str) -> Iterator[Field]:
-    if text := "".join([element.text or "", *(child.tail or "" for child in element)]).strip():
+    if text := own_text(element):
         yield Field(element.get("name", path) if element.tag == NAMED_FIELD else path, text)
     for child in element:
         yield from _leaves(child, f"{path}/{local_name(child)}")

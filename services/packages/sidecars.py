@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 
 from events.model import Problem, error, warning
+from events.names import caseless
 from services.packages import xml
 from services.packages.grammar import Record
 from services.packages.tree import Tree
@@ -64,8 +65,8 @@ def recognises(tree: Tree, naming: Naming) -> bool:
     top = tree.only_folder()
     near = sorted((path for path in sidecars if path.count("/") <= (2 if top else 1)), key=len)
     if len(sidecars) * 3 < len(tree.files):
-        own = (_loose(tree.root), _loose(f"{top}/{top}"))
-        near = [path for path in near if _loose(naming.suffix.sub("", path)) in own]
+        own = (caseless(tree.root), caseless(f"{top}/{top}"))
+        near = [path for path in near if caseless(naming.suffix.sub("", path)) in own]
     return any(xml.root_tag(tree, path).rpartition("}")[2] == naming.root for path in near[:SAMPLE])
 
 
@@ -76,10 +77,6 @@ def lay_out(tree: Tree, naming: Naming, read: Callable[[str], Record | None]) ->
     pairing = _Pairing(tree, naming, {path: read(path) for path in found})
     pairing.pair()
     return pairing.layout
-
-
-def _loose(name: str) -> str:
-    return unicodedata.normalize("NFC", name).casefold()
 
 
 def _by_folder(paths: Iterable[str]) -> dict[str, list[str]]:
@@ -117,7 +114,7 @@ class _Pairing:
         # Right names first, so that a looser match never takes another's sidecar.
         unpaired = [node for node in self.layout.nodes if not self._take(node, self._wanted(node))]
         for path in self.free:
-            self.by_stem.setdefault(_loose(self.naming.suffix.sub("", path)), []).append(path)
+            self.by_stem.setdefault(caseless(self.naming.suffix.sub("", path)), []).append(path)
         unpaired = [node for node in unpaired if not self._take_near(node)]
         for node in unpaired:
             if node.is_file or not self._take_any(node):
@@ -132,8 +129,8 @@ class _Pairing:
 
     def _top_is_described(self) -> bool:
         """Whether the delivery is the top folder itself, rather than a folder around it."""
-        beside = {_loose(path) for path in self.folders.get("", [])} - {_loose(self.tree.root)}
-        stems = [_loose(self.naming.suffix.sub("", path)) for path in self.sidecars.get("", [])]
+        beside = {caseless(path) for path in self.folders.get("", [])} - {caseless(self.tree.root)}
+        stems = [caseless(self.naming.suffix.sub("", path)) for path in self.sidecars.get("", [])]
         return any(stem not in beside for stem in stems) or not self.folders
 
     def _wanted(self, node: Node) -> str:
@@ -156,7 +153,7 @@ class _Pairing:
         stem = self.naming.suffix.sub("", wanted)
         other = node.path.rpartition(".")[0] if node.is_file else node.path
         for key in (stem, other):
-            candidates = self.by_stem.get(_loose(key), [])
+            candidates = self.by_stem.get(caseless(key), [])
             beside = [path for path in candidates if path.rpartition("/")[0] == key.rpartition("/")[0]]
             if found := next(self._fitting(node, beside), None):
                 self._take(node, found)

@@ -122,3 +122,12 @@ def root_tag(tree: Tree, path: str) -> str:
 
 def local_name(element: etree._Element) -> str:
     return str(element.tag).rpartition("}")[2]
+
+
+def text_of(element: etree._Element | None) -> str:
+    """All text in an element, that of its children too."""
+    return "" if element is None else "".join(map(str, element.itertext())).strip()
+
+
+def own_text(element: etree._Element) -> str:
+    return "".join([element.text or "", *(child.tail or "" for child in element)]).strip()

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import BinaryIO
 
 from services.storage import durable
-from services.storage.digests import chunks_of
-from services.storage.location import CHUNK_SIZE, NOT_A_FILE, OWN_FOLDER, Draft
+from services.storage.digests import CHUNK, chunks_of
+from services.storage.location import NOT_A_FILE, OWN_FOLDER, Draft
 
 _ABSENT = (FileNotFoundError, NotADirectoryError)
 
@@ -83,7 +83,7 @@ class DiskLocation:
     def write(self, key: str, content: BinaryIO) -> None:
         # Built outside the object, where a leftover of a crash breaks no rule of OCFL.
         with durable.writing(self.root / key, scratch=self.root / OWN_FOLDER) as file:
-            shutil.copyfileobj(content, file, CHUNK_SIZE)
+            shutil.copyfileobj(content, file, CHUNK)
 
     def _entries(self, folder: str) -> list[os.DirEntry[str]]:
         try:

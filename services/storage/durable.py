@@ -10,6 +10,8 @@ from functools import cache
 from pathlib import Path
 from typing import Any, BinaryIO
 
+from events.errors import Refused
+
 TEMPORARY_SUFFIX = ".kroniek-partial"
 # Above this many files, one sync of the whole file system costs less than one sync each.
 SYNC_EACH_LIMIT = 200
@@ -63,6 +65,12 @@ def _sync_file_system(path: Path | str) -> bool:
     finally:
         os.close(descriptor)
     return True
+
+
+def require_free(target: Path) -> None:
+    """What a person asked to have written never takes the place of something else."""
+    if os.path.lexists(target):
+        raise Refused(f"{target} exists already. Remove it, or name another path.")
 
 
 def make_folder(folder: Path) -> None:

@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager
 from typing import BinaryIO, Protocol
 
-CHUNK_SIZE = 1 << 20
 # OCFL 1.1 §4.4 leaves `extensions` to the application. All that is not an AIP lives in this one folder.
 OWN_FOLDER = "extensions/kroniek"
 # The size under which a link, a pipe or a device is listed.

@@ -13,7 +13,8 @@ from typing import IO, Any, BinaryIO
 from urllib.parse import parse_qsl, urlsplit
 
 from events.errors import EnvironmentFault, WrongUsage
-from services.storage.location import CHUNK_SIZE, Draft
+from services.storage.digests import CHUNK
+from services.storage.location import Draft
 
 OPTIONS = ("endpoint", "region", "profile", "storage_class", "attempts")
 DEFAULT_ATTEMPTS = 3
@@ -254,7 +255,7 @@ class _Download(io.RawIOBase):
 def _part(content: BinaryIO, limit: int) -> Iterator[tuple[IO[bytes], int]]:
     """The next bytes of a stream and their number, in a file that a retry can read again."""
     with SpooledTemporaryFile(PART_SIZE) as part:
-        while chunk := content.read(min(CHUNK_SIZE, limit - part.tell())):
+        while chunk := content.read(min(CHUNK, limit - part.tell())):
             part.write(chunk)
             if part.tell() == limit:
                 break

@@ -4,7 +4,6 @@ A module offers a `router`, an `install(app, site)` for middleware and hooks, or
 """
 
 from collections.abc import Iterator
-from importlib.util import find_spec
 from types import ModuleType
 
 from fastapi import FastAPI
@@ -25,7 +24,7 @@ PACKAGES = ("services.web.api", "services.web.pages")
 
 
 def _modules() -> Iterator[ModuleType]:
-    for package in filter(find_spec, PACKAGES):
+    for package in PACKAGES:
         yield from modules(package)
 
 

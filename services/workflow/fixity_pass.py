@@ -5,7 +5,7 @@ import math
 import os
 import re
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 
@@ -81,7 +81,6 @@ class FixityPass:
     repair: bool = False
     sample_percent: float = 100
     budget: float = math.inf
-    watch: Callable[[CopyReport], None] | None = None
     reports: list[CopyReport] = field(default_factory=list, init=False)
     _unrecorded: list[Event] = field(default_factory=list, init=False)
     _recorded_at: float = field(default_factory=time.monotonic, init=False)
@@ -111,8 +110,6 @@ class FixityPass:
             self.budget = self.budget - report.bytes if report.complete or report.note else 0
             self.reports.append(report)
             self._unrecorded += events
-            if self.watch:
-                self.watch(report)
             if time.monotonic() - self._recorded_at > RECORD_SECONDS:
                 await self._record()
 

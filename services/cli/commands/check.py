@@ -1,6 +1,5 @@
 """kroniek check"""
 
-import gc
 import os
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -33,6 +32,7 @@ def command(
     """
     from services.operations.check import check
     from services.operations.deliveries import require_exists
+    from services.runtime.garbage import collect_seldom
 
     for path in paths:
         require_exists(path)
@@ -40,7 +40,7 @@ def command(
         raise click.UsageError("A declared count is for one delivery. Check them one at a time.")
     terms = _agreement(agreement)
     # All that is read is kept until the verdict, so looking for garbage among it only costs time.
-    gc.set_threshold(COLLECT_AFTER_OBJECTS)
+    collect_seldom(COLLECT_AFTER_OBJECTS)
     rejected = False
     for path in paths:
         verdict = check(path, terms, declared_files, declared_bytes)

@@ -51,9 +51,8 @@ def command(conditions: tuple[str, ...], count_by: str | None, limit: int, as_js
 
 def _print_files(found: list["Found"], as_json: bool) -> None:
     if as_json:
-        for file, aip in found:
-            known = {"id": file.id, "aip": aip, "path": file.path, "role": file.role, "size": file.size}
-            output.emit(known | {"puid": file.puid, "technical": file.characteristics})
+        for one in found:
+            output.emit(one.line())
     elif found:
         rows = ((file.id, aip[:8], file.puid, output.size(file.size), file.path) for file, aip in found)
         output.table(rows, ("file", "AIP", "format", "size", "path"))

@@ -66,13 +66,14 @@ def place(groups: tuple[str, ...], output: Path | None, by: str | None, as_json:
     from events.errors import Refused
     from events.terms import toml
     from services.operations import dip_export, orders
+    from services.storage import durable
 
     try:
         wish = toml.convert({name: value for name, value in wanted.items() if value}, orders.Wish, "", "The order")
     except Refused as fault:
         raise click.UsageError(str(fault)) from fault
     if output:
-        dip_export.require_free(output)
+        durable.require_free(output)
 
     async def work(ledger: "Ledger") -> "Order":
         who = _caller(by, groups)
@@ -91,11 +92,12 @@ def place(groups: tuple[str, ...], output: Path | None, by: str | None, as_json:
 def fetch(id: str, output: Path | None, as_json: bool) -> int:
     """Show how an order stands, and with -o write its DIP."""
     from services.operations import dip_export, orders
+    from services.storage import durable
 
     async def work(ledger: "Ledger") -> "Order":
         order = await orders.get(ledger, _caller(None), id)
         if output:
-            dip_export.require_free(output)
+            durable.require_free(output)
             await dip_export.save(ledger, order, output)
         return order
 

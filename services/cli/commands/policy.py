@@ -13,7 +13,6 @@ from services.cli.output import emit, say, table, when
 
 if TYPE_CHECKING:
     from events.terms.policy import Policy
-    from projections.terms import Version
     from services.operations.policy import Difference
     from services.runtime.ledger import Ledger
 
@@ -35,7 +34,7 @@ def show(version: int | None, as_json: bool) -> None:
     found = reading(lambda ledger: policy.version(ledger, version))
     text = found.text if found else default_policy_text()
     if as_json:
-        emit((_summary(found) if found else {"version": 0}) | {"text": text, "policy": policy.meaning(found)})
+        emit(policy.summary(found) | {"text": text, "policy": policy.meaning(found)})
     elif sys.stdout.isatty():
         print("\n".join(printable(line.expandtabs()) for line in text.splitlines()))
     else:
@@ -60,7 +59,7 @@ def set_(file: Path, reason: str, by: str | None, as_json: bool) -> None:
     )
     changes = policy.differences(before.policy(), after.policy())
     if as_json:
-        emit(_summary(after) | {"changes": changes})
+        emit(policy.summary(after) | {"changes": changes})
     elif before.id == after.id:
         say(f"That is version {after.version} of the policy, which is in force already.")
     else:
@@ -74,11 +73,12 @@ def set_(file: Path, reason: str, by: str | None, as_json: bool) -> None:
 def history(as_json: bool) -> None:
     """List the versions, with who set each and why."""
     from projections import terms
+    from services.operations import policy
 
     versions = reading(lambda ledger: terms.history(ledger.db, "policy"))
     if as_json:
         for version in versions:
-            emit(_summary(version))
+            emit(policy.summary(version))
     elif versions:
         rows = (
             (one.version, when(one.time), one.author, one.reason or one.built_in * "the default") for one in versions
@@ -125,16 +125,6 @@ def diff(sides: tuple[str, ...], as_json: bool) -> None:
 
 def _is_number(text: str) -> bool:
     return text.isascii() and text.isdigit() and len(text) < 10
-
-
-def _summary(version: "Version") -> dict[str, Any]:
-    return {
-        "version": version.version,
-        "id": version.id,
-        "time": version.time,
-        "by": version.author,
-        "reason": version.reason,
-    }
 
 
 def _print(changes: Sequence["Difference"], indent: str = "") -> None:

@@ -26,7 +26,6 @@ def command(
     as_json: bool,
 ) -> None:
     """Report on a period: deliveries, formats, fixity, copies, incidents, skipped checks, policy, refused access."""
-    from events.errors import Refused
     from services.evidence.documents import render
     from services.operations import lookup
     from services.operations.report import report
@@ -34,8 +33,8 @@ def command(
 
     if as_json and format not in (None, "json"):
         raise click.UsageError(f"--json and --as {format} ask for two formats. Give one.")
-    if output and output.exists():
-        raise Refused(f"{output} exists already. Remove it, or name another path.")
+    if output:
+        durable.require_free(output)
     suffix = output.suffix.lower().removeprefix(".") if output else ""
     format = "json" if as_json else format or (suffix if suffix in FORMATS else "text")
     period = lookup.period(since, until)

@@ -10,6 +10,7 @@ from pathlib import Path
 from events.errors import KroniekError
 from services.media.convert.programs import LIBREOFFICE
 from services.media.convert.proof import Unconvertible
+from services.media.families import OLE_SIGNATURE
 
 PDFA_PART = 2
 _CANNOT_LOAD = b"could not be loaded"
@@ -25,7 +26,7 @@ _SETTINGS = (
     ("/org.openoffice.Office.Calc/Content/Update", "Link", "1"),
 )
 # Left to itself LibreOffice opens anything, as text or as a web page with its style sheets and frames.
-_SIGNATURES = (b"PK\x03\x04", bytes.fromhex("d0cf11e0a1b11ae1"), b"{\\rtf", b"\xffWPC", b"\xdb\xa5", b"\x9b\xa5")
+_SIGNATURES = (b"PK\x03\x04", OLE_SIGNATURE, b"{\\rtf", b"\xffWPC", b"\xdb\xa5", b"\x9b\xa5")
 
 
 def is_office_document(path: Path) -> bool:

@@ -14,6 +14,8 @@ from PIL import Image, ImageSequence, UnidentifiedImageError
 
 from services.media.convert.proof import Unconvertible
 from services.media.decoding.container import open_container
+from services.media.structure.directories import SIGNATURES as TIFF_SIGNATURES
+from services.media.structure.directories import UNITS_PER_INCH
 
 MOST_PIXELS = 1_000_000_000
 # Pillow would hand EPS to Ghostscript, which runs the program in it.
@@ -31,9 +33,7 @@ TEXT_TAGS = (DESCRIPTION, 271, 272, DATE, 315, 33432)
 _PNG = b"\x89PNG"
 _PNG_DEPTH_AT = 24
 _JPEG_2000 = (b"\0\0\0\x0cjP  ", b"\xff\x4f\xff\x51")
-_TIFF = (b"II*\0", b"MM\0*", b"II+\0", b"MM\0+")
 _FOR_FFMPEG = (b"SDPX", b"XPDS", b"P2", b"P3", b"P5", b"P6")
-_DOTS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
 @dataclass
@@ -61,7 +61,7 @@ def read_pages(path: Path) -> Iterator[Page]:
     """Pillow cuts deep colour to 8 bits, so the formats that can hold it have other decoders."""
     with path.open("rb") as file:
         head = file.read(32)
-    if head.startswith(_TIFF):
+    if head[:4] in TIFF_SIGNATURES:
         return _tiff_pages(path)
     if head.startswith(_FOR_FFMPEG):
         return _ffmpeg_pages(path)
@@ -182,7 +182,7 @@ def _tiff_pages(path: Path) -> Iterator[Page]:
             page = _page(
                 np.moveaxis(pixels, 0, -1) if stored.axes[0] == "S" else pixels, photometric, stored.bitspersample
             )
-            tags, per_inch = stored.tags, _DOTS_PER_INCH.get(stored.resolutionunit)
+            tags, per_inch = stored.tags, UNITS_PER_INCH.get(stored.resolutionunit)
             page.palette = stored.colormap if photometric == "palette" else None
             page.profile, page.xmp = stored.iccprofile, tags.valueof(XMP)
             if per_inch and "XResolution" in tags and min(stored.resolution) > 0:

@@ -28,6 +28,7 @@ class Program(NamedTuple):
 
 LIBREOFFICE = Program("LibreOffice", ("soffice", "libreoffice"))
 MDBTOOLS = Program("MDB Tools", ("mdb-export",))
+VERAPDF = Program("veraPDF", ("verapdf",))
 
 
 def library(name: str) -> Agent:

@@ -5,7 +5,7 @@ import warnings
 from typing import Any
 
 from services.media.metadata.reading import MOST_STREAMS, Reading
-from services.media.structure.directories import Directory, Tag, directories
+from services.media.structure.directories import UNITS_PER_INCH, Directory, Tag, directories
 from services.media.structure.source import Source
 
 TIFF_COMPRESSIONS = {
@@ -14,7 +14,6 @@ TIFF_COMPRESSIONS = {
 }  # fmt: skip
 TIFF_COLOUR_SPACES = {0: "Grey", 1: "Grey", 2: "RGB", 3: "Palette", 4: "Mask", 5: "CMYK", 6: "YCbCr", 8: "CIELab"}
 TIFF_SAMPLE_FORMATS = {1: "unsigned", 2: "signed", 3: "float"}
-UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 REDUCED_RESOLUTION = 1
 PNG_COLOUR_TYPES = {0: ("Grey", 1), 2: ("RGB", 3), 3: ("Palette", 1), 4: ("Grey", 2), 6: ("RGB", 4)}
 JPEG_COLOUR_SPACES = {1: "Grey", 3: "RGB", 4: "CMYK"}

@@ -29,7 +29,7 @@ def is_recording(extension: str, format: Identified | None, measured: Characteri
     """A file that is too broken to be identified counts as what its extension claims."""
     if measured is not None and measured.kind in ("video", "audio"):
         return True
-    if format is None or format.evidence in ("none", "extension", "text"):
+    if format is None or format.is_guess:
         return extension in RECORDING_EXTENSIONS
     return any(media_type in format.mime for media_type in _RECORDING_TYPES)
 

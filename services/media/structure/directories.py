@@ -17,6 +17,8 @@ TYPES = {
 }  # fmt: skip
 WHOLE_NUMBER_TYPES = {1, 3, 4, 6, 8, 9, 13, 16, 17, 18}
 RATIONAL = 5
+# By the value of ResolutionUnit.
+UNITS_PER_INCH = {2: 1.0, 3: 2.54}
 
 
 class Tag(IntEnum):

@@ -44,8 +44,7 @@ class Written(Struct, frozen=True):
 
 async def write_bundle(ledger: Ledger, state: State, target: Path, since: Sequence[Checkpoint] = ()) -> Written:
     """Seal what is pending, and write the bundle whole or not at all. It proves that it extends those `since`."""
-    if os.path.lexists(target):
-        raise Refused(f"{target} exists already. Remove it, or name another path.")
+    durable.require_free(target)
     signed = await sealing.seal(ledger)
     key = await Signing(ledger).private()
     if signed is None or not key.public.signed(signed.note):

@@ -51,8 +51,9 @@ class Reading:
 
     async def policy(self) -> Policy:
         """The one in force at the end. There is one as soon as there is a delivery."""
-        versions = [version for version in await terms.history(self.db, "policy") if version.time <= self.end]
-        return ([version for version in versions if not version.built_in] or versions[:1])[-1].policy()
+        in_force = await terms.policy_in_force(self.db, self.end)
+        assert in_force
+        return in_force.policy()
 
 
 def tally(words: Iterable[str]) -> str:

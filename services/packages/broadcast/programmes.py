@@ -2,12 +2,11 @@
 
 import posixpath
 import re
-import unicodedata
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass, field
 
-from events.names import extension
+from events.names import caseless, extension
 
 SUBTITLES = frozenset({"stl", "890"})
 COMPRESSED = frozenset({"mp4", "mov", "m4v", "m4a", "mp3", "mpg", "webm"})
@@ -40,7 +39,7 @@ class File:
     is_proxy: bool
 
     def key(self, name: str | None = None) -> Key:
-        return self.folder, unicodedata.normalize("NFC", self.name if name is None else name).casefold()
+        return self.folder, caseless(self.name if name is None else name)
 
 
 @dataclass

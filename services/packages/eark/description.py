@@ -5,7 +5,7 @@ from lxml import etree
 from events.details.structure import Field
 from services.packages.licences import rights_of
 from services.packages.model import Entity
-from services.packages.xml import local_name
+from services.packages.xml import local_name, own_text, text_of
 
 # EAD's list of components describes the parts, not the whole. The file itself is always kept.
 _LEFT_OUT = frozenset({"dsc"})
@@ -26,8 +26,8 @@ def fields_of(root: etree._Element) -> list[Field]:
             continue
         if name in _TYPED and (qualifier := element.get("type")):
             name = f"{name}[{qualifier}]"
-        if any(text and text.strip() for text in (element.text, *(child.tail for child in element))):
-            fields.append(Field(above + name, "".join(map(str, element.itertext())).strip()))
+        if own_text(element):
+            fields.append(Field(above + name, text_of(element)))
         else:
             pending += [(child, f"{above}{name}/") for child in reversed(element)]
     return fields

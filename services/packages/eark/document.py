@@ -32,10 +32,6 @@ def attribute(element: etree._Element, name: str) -> str | None:
     return next((value.strip() for key in keys if (value := element.get(key)) is not None), None)
 
 
-def text_of(element: etree._Element | None) -> str:
-    return "" if element is None else "".join(map(str, element.itertext())).strip()
-
-
 def where(element: etree._Element) -> str:
     return f"<{local_name(element)}> on line {element.sourceline}"
 

@@ -14,12 +14,13 @@ from services.packages import outline, xml
 from services.packages.accompanying import is_litter
 from services.packages.eark import description, requirements
 from services.packages.eark.binding import Target, bind_events, bind_objects
-from services.packages.eark.document import METS, Document, attribute, text_of
+from services.packages.eark.document import METS, Document, attribute
 from services.packages.eark.provenance import Provenance, is_premis
 from services.packages.eark.requirements import select
 from services.packages.lookup import Names
 from services.packages.model import Entity, Member, Package, Representation
 from services.packages.tree import Tree
+from services.packages.xml import text_of
 from services.packages.xsd import agreed_faults
 
 OUTLINE = f"metadata/other/{outline.NAME}"

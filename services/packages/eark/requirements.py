@@ -7,8 +7,9 @@ from typing import NamedTuple
 from lxml import etree
 
 from events.model import Severity
-from services.packages.eark.document import METS, SIP_PROFILE, Document, attribute, text_of, where
+from services.packages.eark.document import METS, SIP_PROFILE, Document, attribute, where
 from services.packages.edtf import is_moment
+from services.packages.xml import text_of
 
 
 class Needs(NamedTuple):

@@ -1,10 +1,9 @@
 """Tell the sidecars from the essence, and find the files that each sidecar is about."""
 
 import posixpath
-import unicodedata
 from collections.abc import Collection, Iterable
 
-from events.names import extension
+from events.names import caseless, extension
 from services.packages import xml
 from services.packages.lookup import Names
 from services.packages.meemoo.sidecar import Sidecar
@@ -21,13 +20,13 @@ def is_viaa(tree: Tree, path: str) -> bool:
 def find_sidecars(tree: Tree, paths: Collection[str]) -> list[str]:
     """An XML file beside its namesake is a sidecar also when it is too damaged to show its root."""
     candidates = [path for path in sorted(paths) if extension(path) == "xml"]
-    others = {_loose(name) for path in paths if extension(path) != "xml" for name in (path, _stem(path))}
-    described = {_loose(_stem(path)) for path in candidates}
+    others = {caseless(name) for path in paths if extension(path) != "xml" for name in (path, _stem(path))}
+    described = {caseless(_stem(path)) for path in candidates}
     return [
         path
         for path in candidates
-        if _loose(path) not in described
-        and (is_viaa(tree, path) or (_loose(_stem(path)) in others and not xml.root_tag(tree, path)))
+        if caseless(path) not in described
+        and (is_viaa(tree, path) or (caseless(_stem(path)) in others and not xml.root_tag(tree, path)))
     ]
 
 
@@ -43,10 +42,10 @@ def pair(sidecars: Iterable[Sidecar], essence: Collection[str]) -> dict[str, lis
     taken = {files[0] for files in pairs.values()}
     stems: dict[str, list[str]] = {}
     for path in sorted(essence):
-        stems.setdefault(_loose(_stem(path)), []).append(path)
+        stems.setdefault(caseless(_stem(path)), []).append(path)
     for sidecar in sidecars:
         if sidecar.path not in pairs:
-            files = stems.get(_loose(_stem(sidecar.path)), [])
+            files = stems.get(caseless(_stem(sidecar.path)), [])
             exact = [path for path in files if _stem(path) == _stem(sidecar.path)]
             free = [path for path in exact or files if path not in taken]
             named = _named(sidecar, names)
@@ -74,7 +73,3 @@ def _named(sidecar: Sidecar, names: Names) -> list[str]:
 
 def _stem(path: str) -> str:
     return posixpath.splitext(path)[0]
-
-
-def _loose(path: str) -> str:
-    return unicodedata.normalize("NFC", path).casefold()

@@ -7,7 +7,7 @@ from lxml import etree
 from events.details.structure import Field
 from events.model import Problem, Severity
 from services.packages.meemoo.fields import ELEMENTS, ITEMS, KEYWORDS_FOR_DESCRIPTION, REQUIRED, Element, item_key
-from services.packages.xml import local_name
+from services.packages.xml import local_name, own_text, text_of
 
 
 @dataclass
@@ -41,7 +41,7 @@ def read_sidecar(path: str, root: etree._Element) -> Sidecar:
             _keep_unknown(sidecar, child, local_name(child))
         elif element.items:
             _read_list(sidecar, element, child)
-        elif value := _text(child):
+        elif value := text_of(child):
             if sidecar.all(element.name) and not element.repeats:
                 sidecar.report("repeated", f"has a second {_where(child)}, which may stand only once. Keep one.")
             _take(sidecar, element, element.name, child, value)
@@ -51,13 +51,13 @@ def read_sidecar(path: str, root: etree._Element) -> Sidecar:
 
 def _read_list(sidecar: Sidecar, element: Element, parent: etree._Element) -> None:
     # The model's own examples also write a value straight into the list's element.
-    if value := "".join([parent.text or "", *(child.tail or "" for child in parent)]).strip():
+    if value := own_text(parent):
         _take(sidecar, element, f"{element.name}/{element.items[0]}", parent, value)
     for child in parent:
         item = ITEMS[element.name].get(item_key(local_name(child)), local_name(child) if element.open else None)
         if item is None:
             _keep_unknown(sidecar, child, f"{element.name}/{local_name(child)}")
-        elif value := _text(child):
+        elif value := text_of(child):
             _take(sidecar, element, f"{element.name}/{item}", child, value)
 
 
@@ -74,7 +74,7 @@ def _keep_unknown(sidecar: Sidecar, source: etree._Element, name: str) -> None:
     pending = [(source, name)]
     while pending:
         element, path = pending.pop()
-        if value := "".join([element.text or "", *(child.tail or "" for child in element)]).strip():
+        if value := own_text(element):
             sidecar.add(path, value)
         pending += [(child, f"{path}/{local_name(child)}") for child in reversed(element)]
 
@@ -88,10 +88,6 @@ def _check_required(sidecar: Sidecar) -> None:
     if not sidecar.all("dc_description") and len(keywords) < KEYWORDS_FOR_DESCRIPTION:
         message = f"has no <dc_description>, and only {len(keywords)} keywords in <dc_subjects>."
         sidecar.report("description", f"{message} Add a description, or give {KEYWORDS_FOR_DESCRIPTION} keywords.")
-
-
-def _text(element: etree._Element) -> str:
-    return "".join(map(str, element.itertext())).strip()
 
 
 def _where(element: etree._Element) -> str:

@@ -14,6 +14,7 @@ from events.errors import Refused
 from events.names import to_bytes
 from projections.states import FileState
 from services.packages.checksums import algorithm_label
+from services.packages.files import CHUNK
 from services.packages.holding import Holding
 from services.packages.openness import first_day
 from services.packages.topx.assembly import ALGORITHMS
@@ -24,7 +25,6 @@ from services.packages.topx.rules import FILE_LIMIT
 
 # §6: a text that says why takes the place of an empty file.
 REPLACEMENT = b"Dit bestand vervangt een leeg bestand (0 bytes).\nThis file replaces an empty file (0 bytes).\n"
-CHUNK = 2**20
 
 
 class Entry(NamedTuple):

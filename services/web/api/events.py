@@ -20,7 +20,7 @@ from services.runtime.database import DATABASE_FAULTS
 from services.web.guard import Reading, Recording, identify
 from services.web.negotiation import JSON, preferred
 from services.web.openapi import answering
-from services.web.parameters import IdempotencyKey, Limit
+from services.web.parameters import IdempotencyKey, Limit, Since, Until
 from services.web.routing import ApiRouter, json_response
 from services.web.site import Site, TheLedger, TheSite
 from services.workflow.feed import Interest
@@ -44,8 +44,8 @@ async def read_events(
     object: Annotated[tuple[str, ...], Several] = (),
     delivery: Annotated[tuple[str, ...], Several] = (),
     agent: Annotated[tuple[str, ...], Several] = (),
-    since: Annotated[str | None, Query(description="From the start of this year, month, day or time.")] = None,
-    until: Annotated[str | None, Query(description="To the end of this year, month, day or time.")] = None,
+    since: Since = None,
+    until: Until = None,
     cursor: Annotated[str, Query(description="`start`, `now`, or a cursor that the feed gave.")] = "start",
     limit: Limit = USUAL_LIMIT,
     last: Annotated[str | None, Header(alias="Last-Event-ID")] = None,

@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Query, Response
 from msgspec import Struct
 
-from events.errors import NotFound, WrongUsage
+from events.errors import WrongUsage
 from events.notes import Checkpoint, PublicKey
 from projections import seals
 from services.evidence import documents
@@ -83,11 +83,7 @@ async def download_bundle(
 @router.get("/checkpoint")
 async def show_checkpoint(_: Overseeing, ledger: TheLedger) -> dict[str, Any]:
     """A signed checkpoint over all that the log holds, for an auditor to keep."""
-    if (signed := await sealing.seal(ledger)) is None:
-        raise NotFound("The ledger is empty, so it has no checkpoint.")
-    checkpoint = Checkpoint.of(signed.note)
-    facts = {"origin": checkpoint.origin, "size": checkpoint.size, "root": checkpoint.root, "time": signed.time}
-    return {**facts, "checkpoint": signed.note, "stamp": signed.stamp}
+    return await sealing.checkpoint(ledger)
 
 
 @router.get("/key")

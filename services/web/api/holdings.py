@@ -112,12 +112,7 @@ async def find_files(
 ) -> Page[dict[str, Any]]:
     """Stored files by format and technical metadata, as `kroniek find` gives them."""
     found = await technical.find(ledger.db, [technical.Condition.parse(text) for text in where], limit + 1, cursor)
-    lines = [
-        {"id": file.id, "aip": aip, "path": file.path, "role": file.role, "size": file.size, "puid": file.puid}
-        | {"technical": file.characteristics}
-        for file, aip in found
-    ]
-    return page_of(lines, limit, lambda line: str(line["id"]))
+    return page_of([one.line() for one in found], limit, lambda line: str(line["id"]))
 
 
 @router.get("/files/counts")

@@ -55,29 +55,23 @@ class PolicyChanges(Struct):
     changes: list[policy.Difference]
 
 
-def _summary(one: terms.Version | None) -> dict[str, Any]:
-    return (
-        {"version": one.version, "id": one.id, "time": one.time, "by": one.author, "reason": one.reason} if one else {}
-    )
-
-
 @router.get("/policy")
 async def show_policy(_: Overseeing, ledger: TheLedger, version: Version = None) -> PolicyText:
     found = await policy.version(ledger, version)
     text = found.text if found else default_policy_text()
-    return PolicyText(**_summary(found), text=text, policy=msgspec.to_builtins(policy.meaning(found)))
+    return PolicyText(**policy.summary(found), text=text, policy=msgspec.to_builtins(policy.meaning(found)))
 
 
 @router.put("/policy")
 async def set_policy(caller: Operating, ledger: TheLedger, body: NewTerms) -> PolicySet:
     """For deliveries from now on. It reprocesses nothing."""
     before, after = await policy.set_policy(ledger, body.text, _POLICY, caller.agent, body.reason)
-    return PolicySet(**_summary(after), changes=policy.differences(before.policy(), after.policy()))
+    return PolicySet(**policy.summary(after), changes=policy.differences(before.policy(), after.policy()))
 
 
 @router.get("/policy/history")
 async def list_policies(_: Overseeing, ledger: TheLedger) -> list[PolicyVersion]:
-    return [PolicyVersion(**_summary(one)) for one in await terms.history(ledger.db, "policy")]
+    return [PolicyVersion(**policy.summary(one)) for one in await terms.history(ledger.db, "policy")]
 
 
 @router.get("/policy/diff")

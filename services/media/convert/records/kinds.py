@@ -11,7 +11,8 @@ from events.model import Agent
 from services.media.convert.programs import MDBTOOLS, library
 from services.media.convert.records.calendar import calendar_to_xml, compare_calendar, is_calendar
 from services.media.convert.records.database import ACCESS, SQLITE, compare_database, database_to_xml
-from services.media.convert.records.mail import COMPOUND_FILE, compare_mail, mail_to_xml
+from services.media.convert.records.mail import compare_mail, mail_to_xml
+from services.media.families import OLE_SIGNATURE
 
 
 class _Kind(NamedTuple):
@@ -30,7 +31,7 @@ _KINDS = (
     ),
     _Kind(lambda head: head.startswith(ACCESS), database_to_xml, compare_database, MDBTOOLS.agent),
     _Kind(is_calendar, calendar_to_xml, compare_calendar, lambda: library("icalendar")),
-    _Kind(lambda head: head.startswith(COMPOUND_FILE), mail_to_xml, compare_mail, lambda: library("olefile")),
+    _Kind(lambda head: head.startswith(OLE_SIGNATURE), mail_to_xml, compare_mail, lambda: library("olefile")),
     # Internet mail has no signature, so its reader is the one to refuse what is none of these.
     _Kind(lambda head: True, mail_to_xml, compare_mail, lambda: Agent("Python", version=platform.python_version())),
 )

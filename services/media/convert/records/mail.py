@@ -11,8 +11,8 @@ from services.media.convert.proof import Digest, all_same, same
 from services.media.convert.records import eml, msg
 from services.media.convert.records.markup import Writer, as_attribute, read_elements, value_of, write_document
 from services.media.convert.records.message import Message
+from services.media.families import OLE_SIGNATURE
 
-COMPOUND_FILE = bytes.fromhex("d0cf11e0a1b11ae1")
 _Piece = tuple[str, tuple[str | bytes, ...]]
 
 
@@ -56,7 +56,7 @@ def compare_mail(source: Path, outcome: Path) -> list[PropertyCompared]:
 
 def _is_msg(path: Path) -> bool:
     with path.open("rb") as file:
-        return file.read(8) == COMPOUND_FILE
+        return file.read(8) == OLE_SIGNATURE
 
 
 def _read(path: Path) -> Message:
