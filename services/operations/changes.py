@@ -7,10 +7,11 @@ import msgspec
 from msgspec import Struct
 
 from projections.states import State
+from services.operations.views import INTERNAL_FIELDS
 
 SHOWN_LENGTH = 100
 # How the workflow keeps its place. It says nothing about the object.
-_BOOKKEEPING = frozenset({"id", "delivery", "created", "changed", "due", "again", "steps"})
+_BOOKKEEPING = frozenset({"id", "delivery", "created", "changed", "due", "steps", *INTERNAL_FIELDS})
 Values = dict[str, Any]
 
 

@@ -20,7 +20,7 @@ MOST_FAMILIES = 12
 # Ids, repeats, and what a delivery counts from the events of its files, which are not replayed here.
 _UNTOLD = re.compile(
     r"(entity|representation|aip|aips|parent|source|derivatives|agreement|policy|mode|modified|nanoseconds|claim|errors"
-    r"|warnings|infected|failing|transferred)(\.|$)|checks\.[^.]+\.(?!outcome)|characteristics\.(significant|streams)\."
+    r"|warnings|infected|transferred)(\.|$)|checks\.[^.]+\.(?!outcome)|characteristics\.(significant|streams)\."
     r"|versions\.\d+\.(?!reason)|copies\..+\.(tried|check|checks|resume_\w+|stored)$|disposal\.request"
     r"|format\.(basis|category|evidence|extension_mismatch)"
 )

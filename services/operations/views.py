@@ -14,11 +14,14 @@ from services.runtime.ledger import Ledger
 
 S = TypeVar("S", bound=State)
 View = dict[str, Any]
+# These serve the fold alone. What is shown once can never be taken back.
+INTERNAL_FIELDS = frozenset({"again", "failing"})
 
 
 def fields(state: State) -> View:
-    """Every field, also those that stand at their default."""
-    view = {name: msgspec.to_builtins(getattr(state, name)) for name in state.__struct_fields__}
+    """Also those that stand at their default."""
+    shown = (name for name in state.__struct_fields__ if name not in INTERNAL_FIELDS)
+    view = {name: msgspec.to_builtins(getattr(state, name)) for name in shown}
     view["due"] = [due.step for due in state.due]
     return {"id": state.id, "category": state.category, "name": state.name, **view}
 

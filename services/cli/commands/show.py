@@ -31,7 +31,7 @@ _LISTS: dict[str, Callable[[Any], tuple[object, ...]]] = {
     "files": lambda file: (file["id"], file["role"], file["puid"] or "unknown", size(file["size"]), file["path"]),
     "bitstreams": lambda one: (one["kind"], one["format"], _inline(one["properties"])),
 }
-_HIDDEN = {"id", "category", "name", "title", "path", "problems", "steps", "checks", "again", "nanoseconds", "mode"}
+_HIDDEN = {"id", "category", "name", "title", "path", "problems", "steps", "checks", "nanoseconds", "mode"}
 
 
 @click.command("show")
