@@ -11,7 +11,8 @@ from events.model import Problem
 from events.terms.agreement import Agreement
 from services.packages.examination import content_paths, examine, fixity_problems
 from services.packages.model import Member, Package
-from services.packages.source import READ_FAULTS, Source, open_source
+from services.packages.source import READ_FAULTS, open_source
+from services.packages.source.listing import Source
 from services.storage.digests import Digests, chunks_of
 
 

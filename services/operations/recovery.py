@@ -1,32 +1,21 @@
-"""Bring a lost ledger back from one storage location, and move a ledger to another log."""
+"""Bring a lost ledger back from one storage location."""
 
 import asyncio
-import hashlib
 import os
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator
 
 from msgspec import Struct
 
-from events.codec import UnknownSchema, UnreadableMessage, decode
 from events.errors import EnvironmentFault, NotFound, Refused, WrongUsage
 from events.ids import urn
-from events.log import EventLog, Message, pages
 from projections import copies, objects, trail
 from projections.states import AipState, DeliveryState
-from services.runtime import runners
+from services.operations.log_transfer import transfer
 from services.runtime.ledger import Ledger, open_ledger
 from services.runtime.settings import Settings
 from services.storage import layout, locations, log_files
 from services.storage.location import Location
 from services.workflow import preserved_log
-
-APPEND_SIZE = 2000
-Batches = Callable[[], AsyncIterator[list[bytes]]]
-
-_STOP_PROCESSORS = """
-    SELECT bool_and(pg_try_advisory_lock(hashtextextended('kroniek.run.' || name, 0))) FROM unnest($1::text[]) name
-"""
-_STOP_APPENDS = "SELECT pg_advisory_lock(hashtextextended('kroniek.log', 0))"
 
 
 class LogDamage(Struct):
@@ -54,55 +43,6 @@ class Recovery(Struct):
     @property
     def whole(self) -> bool:
         return not (self.damage or self.unknown or self.absent)
-
-
-class Move(Struct):
-    events: int
-    copied: int
-    switched: bool
-
-
-def _fingerprint(value: bytes) -> bytes:
-    return hashlib.blake2b(value, digest_size=16).digest()
-
-
-def _messages(values: list[bytes]) -> list[Message]:
-    messages = []
-    for value in values:
-        try:
-            messages.append(Message(decode(value), value))
-        except UnknownSchema:
-            raise
-        except UnreadableMessage:
-            continue  # No reader of the old log counted it either.
-    return messages
-
-
-def _batches_of(log: EventLog) -> Batches:
-    async def batches() -> AsyncIterator[list[bytes]]:
-        async for page in pages(log, {}):
-            yield [record.value for record in page.records]
-
-    return batches
-
-
-async def _transfer(source: Batches, target: EventLog, if_foreign: str | None) -> int:
-    """Append what the target lacks, in order, so that an interrupted transfer can simply be run again."""
-    held = {_fingerprint(value) async for batch in _batches_of(target)() for value in batch}
-    if held and if_foreign:
-        foreign = set(held)
-        async for batch in source():
-            foreign.difference_update(map(_fingerprint, batch))
-        if foreign:
-            raise Refused(if_foreign)
-    before = len(held)
-    async for batch in source():
-        new = {fingerprint: value for value in batch if (fingerprint := _fingerprint(value)) not in held}
-        held.update(new)
-        messages = _messages(list(new.values()))
-        for start in range(0, len(messages), APPEND_SIZE):
-            await target.append(messages[start : start + APPEND_SIZE])
-    return len(held) - before
 
 
 def _identify(settings: Settings, address: str) -> tuple[Location, bool]:
@@ -140,7 +80,7 @@ async def recover(settings: Settings, address: str) -> Recovery:
 
     async with open_ledger(settings, project=False) as ledger:
         in_use = "This home's log holds events that the location lacks. Recover into an empty database and topic."
-        await _transfer(saved, ledger.log, in_use)
+        await transfer(saved, ledger.log, in_use)
         end = await ledger.log.end()
         if is_new:
             locations.adopt(settings.home, location.name, address)
@@ -185,37 +125,3 @@ async def _account(ledger: Ledger, location: Location, damage: list[LogDamage], 
         [delivery.id for delivery in await objects.every(ledger.db, DeliveryState) if not delivery.ended],
         notes,
     )
-
-
-async def move_to_kafka(settings: Settings) -> Move:
-    """Copy the embedded log to the topic. If nothing else is at work, the projections follow the topic from then on."""
-    if not settings.kafka:
-        raise WrongUsage("There is no Kafka to copy to. Give --to HOST:PORT, or set KRONIEK_KAFKA.")
-    embedded = Settings(
-        settings.home, {key: one for key, one in settings.values.items() if not key.startswith("kafka")}
-    )
-    async with open_ledger(embedded, project=False) as old, open_ledger(settings, project=False) as new:
-        if not any((await old.log.end()).values()):
-            raise Refused(f"The embedded log of {settings.home} is empty. Check KRONIEK_HOME, or just start on Kafka.")
-        moved = False
-        if await old.db.fetchval("SELECT to_regclass('log_cursor')"):
-            moved = await old.db.fetchval("SELECT log FROM log_cursor") == new.log.identity
-        taken = (
-            f"The topic {settings.kafka.topic} holds events of another ledger. Set KRONIEK_KAFKA_TOPIC to a new one."
-        )
-        copied = await _transfer(_batches_of(old.log), new.log, None if moved else taken)
-        guard = await old.server.connect()
-        try:
-            if not await guard.fetchval(_STOP_PROCESSORS, [kind.name() for kind in runners.processor_kinds()]):
-                return Move(await trail.length(old.db), copied, switched=False)
-            await guard.execute(_STOP_APPENDS)
-            copied += await _transfer(_batches_of(old.log), new.log, None)
-            end = await new.log.end()
-            await new.projector.rebuild()
-            if not moved:
-                async with preserved_log.writing(new) as writer:
-                    await writer.write_on(old.log, await writer.position(old.log))
-                    await writer.mark(new.log, end)
-        finally:
-            guard.terminate()
-        return Move(await trail.length(new.db), copied, switched=True)

@@ -16,7 +16,8 @@ from events.names import to_bytes
 from events.vocabulary import Category, Step
 from projections import objects
 from projections.states import FileState
-from services.packages.source import READ_FAULTS, Entry, Source, open_source
+from services.packages.source import READ_FAULTS, open_source
+from services.packages.source.listing import Entry, Source
 from services.storage import durable, quarantine
 from services.storage.digests import chunks_of
 from services.workflow.findings import findings

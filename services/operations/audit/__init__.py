@@ -2,7 +2,6 @@
 
 import asyncio
 import dataclasses
-import os
 import zipfile
 from collections.abc import Sequence
 from datetime import UTC, datetime

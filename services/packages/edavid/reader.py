@@ -20,7 +20,7 @@ from services.packages.edavid.scanning import Container, scan
 from services.packages.edavid.schema import container_schema
 from services.packages.model import Embedded, Entity, Member, Package, Representation
 from services.packages.outgoing import Places
-from services.packages.source import DEPTH_LIMIT, FILE_LIMIT, PATH_LIMIT
+from services.packages.source.listing import DEPTH_LIMIT, FILE_LIMIT, PATH_LIMIT
 from services.packages.tree import Tree
 from services.packages.xsd import agreed_faults, violations
 

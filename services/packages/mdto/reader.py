@@ -8,7 +8,8 @@ from events.model import Problem, error, warning
 from events.terms.agreement import Agreement
 from services.packages import sidecars, xml
 from services.packages.checksums import UnreadableChecksum, read_checksum
-from services.packages.grammar import XSI, Record, value_at
+from services.packages.grammar import Record, value_at
+from services.packages.markup import XSI
 from services.packages.mdto import meaning, rules
 from services.packages.mdto.elements import LATEST, VERSIONS
 from services.packages.model import Entity, Member, Package

@@ -7,7 +7,7 @@ import zlib
 import pytest
 
 from services.packages import source as sources
-from services.packages.source import open_source
+from services.packages.source import listing, open_source
 
 
 def listed(path):
@@ -77,7 +77,7 @@ def test_limits_refuse_before_anything_is_unpacked(tmp_path, monkeypatch):
     monkeypatch.setattr(sources, "RATIO_FREE_BYTES", 0)
     assert listed(tmp_path / "d.zip")[1] == [("transfer.ratio", "")]
 
-    monkeypatch.setattr(sources, "FILE_LIMIT", 0)
+    monkeypatch.setattr(listing, "FILE_LIMIT", 0)
     assert listed(tmp_path / "d.zip")[1] == [("transfer.too-many-files", "")]
 
 
