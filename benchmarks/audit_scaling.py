@@ -18,7 +18,10 @@ from events.codec import decode
 from events.log import Message
 from projections import terms, trail
 from services.evidence.verifier import verify_bundle
-from services.operations import audit, lookup, replay, sealing
+from services.operations import audit
+from services.operations.finding import lookup
+from services.operations.keeping import sealing
+from services.operations.lifecycle import replay
 from services.runtime.ledger import Ledger, open_ledger
 from services.runtime.settings import Settings
 from services.workflow.sealing import Sealer

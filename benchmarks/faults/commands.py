@@ -23,7 +23,8 @@ _ASKING = threading.Lock()
 
 
 def preload(kafka: bool) -> None:
-    packages = ("services.cli.commands", "services.processors", "services.operations")
+    concerns = ("intake", "keeping", "reprocessing", "terms")
+    packages = ("services.cli.commands", "services.processors", *(f"services.operations.{one}" for one in concerns))
     modules = [f"{package}.{name}" for package in packages for name in module_names(package)]
     _FORKS.set_forkserver_preload([__name__, "services.cli.main", *modules, *["services.runtime.faust_runner"] * kafka])
 

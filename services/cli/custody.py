@@ -10,7 +10,7 @@ from services.cli.output import emit, say
 
 if TYPE_CHECKING:
     from projections.states import AipState, State
-    from services.operations.retention import Retention
+    from services.operations.keeping.retention import Retention
     from services.runtime.ledger import Ledger
 
 T = TypeVar("T")
@@ -19,7 +19,7 @@ reason_option = click.option("--reason", required=True, metavar="TEXT", help="Wh
 
 
 def changing_object(id: str, work: Callable[["Ledger", "State"], Awaitable[T]], *, attended: bool = True) -> T:
-    from services.operations import lookup
+    from services.operations.finding import lookup
 
     async def found(ledger: "Ledger") -> T:
         return await work(ledger, await lookup.find(ledger, id))

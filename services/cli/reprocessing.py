@@ -11,9 +11,9 @@ from services.cli.invocation import by_option, caller, changing, json_option, re
 from services.cli.output import complain, count, emit, say, size, table
 
 if TYPE_CHECKING:
-    from services.operations.reprocessing import Plan
-    from services.operations.runs import Report
-    from services.operations.selection import Selection
+    from services.operations.reprocessing.plans import Plan
+    from services.operations.reprocessing.runs import Report
+    from services.operations.reprocessing.selection import Selection
     from services.runtime.ledger import Ledger
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -55,8 +55,8 @@ def plan_and_run(
     **narrowing: Any,
 ) -> int:
     from projections.runs import unfinished
-    from services.operations import reprocessing, runs
-    from services.operations.selection import Selection
+    from services.operations.reprocessing import plans, runs
+    from services.operations.reprocessing.selection import Selection
 
     narrowing["objects"] += narrowing.pop("deliveries")
     selection = Selection(**narrowing)
@@ -66,7 +66,7 @@ def plan_and_run(
 
     async def work(ledger: "Ledger") -> tuple["Plan", "Report | None"]:
         plan = await make_plan(ledger, selection)
-        run = await reprocessing.open_run(ledger, plan, caller(by), reason)
+        run = await plans.open_run(ledger, plan, caller(by), reason)
         # With nothing left to ask, a run that was cut off may still have versions to store.
         run = run or next((one for one in reversed(await unfinished(ledger.db)) if one.status != "paused"), None)
         if run is None:
@@ -84,7 +84,7 @@ def plan_and_run(
 
 
 async def see_through(ledger: "Ledger", id: str) -> "Report":
-    from services.operations import runs
+    from services.operations.reprocessing import runs
 
     with _progress() as show:
         return await runs.report(ledger, await runs.wait(ledger, id, show))

@@ -8,7 +8,7 @@ from typing import TypeVar
 
 from events.errors import EnvironmentFault, KroniekError
 from projections import seals
-from services.operations.sealing import seal_if_possible
+from services.operations.keeping.sealing import seal_if_possible
 from services.runtime import runners
 from services.runtime.database import DATABASE_FAULTS
 from services.runtime.ledger import Ledger, open_ledger

@@ -16,7 +16,7 @@ from events.ids import new_id
 from events.terms.recipients import HOOK_NAME, WEBHOOK
 from events.vocabulary import Category, Outcome, Step
 from projections import trail
-from services.operations import lookup
+from services.operations.finding import lookup
 from services.operations.paging import USUAL_LIMIT, Page, page_of
 from services.runtime.ledger import Ledger
 from services.workflow.feed import Feed, Interest

@@ -15,7 +15,7 @@ from events.details.aips import Document
 from events.model import Event
 from services.packages import mets, premis
 from services.packages.aip_layout import EVENTS, METS, PREMIS, README, SUBMISSION_LIST
-from services.packages.holding import Holding
+from services.packages.writing.holding import Holding
 
 _README = """\
 This is an Archival Information Package (AIP), written by Kroniek in layout 1. It can be read without Kroniek.

@@ -10,9 +10,9 @@ from events.details.structure import Checksum, Field
 from events.model import Problem, error, warning
 from events.names import to_text
 from events.text import UnclearEncoding, decode_text, encoding_named, marked_encoding
-from services.packages.checksum_lists import LINE_LIMIT, has_too_many_lines
-from services.packages.model import Member, Package
-from services.packages.tree import Tree
+from services.packages.reading.checksum_lists import LINE_LIMIT, has_too_many_lines
+from services.packages.reading.model import Member, Package
+from services.packages.reading.tree import Tree
 
 PAYLOAD = "data"
 VERSIONS = ("0.93", "0.94", "0.95", "0.96", "0.97", "1.0")

@@ -10,8 +10,8 @@ from events.ids import urn
 from events.model import KRONIEK
 from services.packages import outline
 from services.packages.bagit import PAYLOAD
-from services.packages.holding import Holding, Writer
-from services.packages.outgoing import Outgoing, Places, Tally, stored, write_folder
+from services.packages.writing.holding import Holding, Writer
+from services.packages.writing.outgoing import Outgoing, Places, Tally, stored, write_folder
 
 ALGORITHMS = ("sha256", "sha512")  # §2.4
 OUTLINE = f"metadata/{outline.NAME}"

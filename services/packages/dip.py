@@ -16,8 +16,8 @@ from projections.states import FileState
 from services.packages.bagit import PAYLOAD
 from services.packages.bagit_writer import bag
 from services.packages.files import CHUNK
-from services.packages.holding import Holding
-from services.packages.outgoing import Outgoing
+from services.packages.writing.holding import Holding
+from services.packages.writing.outgoing import Outgoing
 
 _FILE_MODE = 0o100644 << 16
 

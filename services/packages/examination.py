@@ -11,8 +11,8 @@ from events.errors import EnvironmentFault
 from events.model import Problem, error
 from events.terms.agreement import Agreement
 from services.packages.formats import read_package
-from services.packages.model import Entity, Member, Package, Representation
-from services.packages.tree import Tree
+from services.packages.reading.model import Entity, Member, Package, Representation
+from services.packages.reading.tree import Tree
 
 # These say something about the machine, and nothing about the delivery.
 _ENVIRONMENT_FAULTS = (OSError, MemoryError, ImportError, EnvironmentFault)

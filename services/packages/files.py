@@ -10,7 +10,7 @@ from events.details.intake import Folder
 from events.errors import Refused
 from events.names import to_bytes
 from projections.states import FileState
-from services.packages.holding import Holding, Writer
+from services.packages.writing.holding import Holding, Writer
 
 CHUNK = 2**20
 

@@ -4,13 +4,13 @@ import posixpath
 
 from events.model import error
 from events.terms.agreement import Agreement
-from services.packages.checksum_lines import VALUE_COLUMNS, column_key, is_checksum_column
-from services.packages.checksum_lists import read_lists
-from services.packages.checksums import UnreadableChecksum, read_checksum
-from services.packages.lookup import Names
-from services.packages.metadata_csv import IDENTIFIER_COLUMNS, TITLE_COLUMNS, Row, Table, read_table
-from services.packages.model import Entity, Member, Package, Reader
-from services.packages.tree import Tree
+from services.packages.reading.checksum_lines import VALUE_COLUMNS, column_key, is_checksum_column
+from services.packages.reading.checksum_lists import read_lists
+from services.packages.reading.checksums import UnreadableChecksum, read_checksum
+from services.packages.reading.lookup import Names
+from services.packages.reading.metadata_csv import IDENTIFIER_COLUMNS, TITLE_COLUMNS, Row, Table, read_table
+from services.packages.reading.model import Entity, Member, Package, Reader
+from services.packages.reading.tree import Tree
 
 TOP = "delivery"
 

@@ -10,8 +10,8 @@ from events.discovery import modules
 from events.model import Problem
 from events.terms.agreement import Agreement
 from services.packages import bagit, bagit_writer, outline
-from services.packages.model import Embedded, Member, Package, Reader
-from services.packages.tree import Tree
+from services.packages.reading.model import Embedded, Member, Package, Reader
+from services.packages.reading.tree import Tree
 
 
 @cache

@@ -12,8 +12,8 @@ from events.ids import urn
 from events.model import KRONIEK
 from projections.states import EntityState, FileState
 from services.packages.aip_layout import PREMIS, logical_path
-from services.packages.holding import Holding, Writer
-from services.packages.markup import XLINK, XSI, Node, Stream, document, optional
+from services.packages.writing.holding import Holding, Writer
+from services.packages.writing.markup import XLINK, XSI, Node, Stream, document, optional
 
 NAMESPACE = "http://www.loc.gov/METS/"
 DESCRIPTION = "urn:kroniek:description:1"

@@ -15,12 +15,12 @@ import msgspec
 
 from events.details.structure import Checksum, Recalled
 from events.model import warning
-from services.packages.checksums import algorithm_named
 from services.packages.files import CHUNK
-from services.packages.holding import Holding
-from services.packages.model import Entity, Member, Package, PastEvent, Representation
-from services.packages.outgoing import Outgoing
-from services.packages.tree import Tree
+from services.packages.reading.checksums import algorithm_named
+from services.packages.reading.model import Entity, Member, Package, PastEvent, Representation
+from services.packages.reading.tree import Tree
+from services.packages.writing.holding import Holding
+from services.packages.writing.outgoing import Outgoing
 
 NAME = "kroniek-outline.json"
 SIZE_LIMIT = 256 * 2**20

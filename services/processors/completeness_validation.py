@@ -16,8 +16,8 @@ from events.vocabulary import Category, Outcome, Step
 from projections import aips, objects, trail
 from projections.states import DeliveryState
 from services.packages.examination import examine
-from services.packages.model import Embedded
-from services.packages.tree import Tree
+from services.packages.reading.model import Embedded
+from services.packages.reading.tree import Tree
 from services.storage import durable, quarantine
 from services.workflow.arrangement import Arrangement
 from services.workflow.findings import findings

@@ -27,7 +27,7 @@ SECTIONS = (
     ),
     Section(
         "oidc",
-        "services.operations.oidc:OidcSettings",
+        "services.operations.identity.oidc:OidcSettings",
         "issuer client_id client_secret audience scopes name_claim roles_claim role_prefix groups_claim producer_claim",
     ),
     Section(
@@ -36,7 +36,7 @@ SECTIONS = (
     Section("sealing", "services.workflow.signing:SealingSettings", "keys name authority authority_certificate"),
     Section("smtp", "services.workflow.outbox.mail:Smtp", "host port security sender username password ca_file"),
     Section("tool", "services.runtime.worker_pool:ToolLimits", "workers seconds memory_mb"),
-    Section("upload", "services.operations.uploads:UploadSettings", "limit"),
+    Section("upload", "services.operations.intake.uploads:UploadSettings", "limit"),
     Section("webhook", "services.workflow.outbox.addresses:Reach", "allow public ca_file"),
 )
 NAMES = ("home", *(f"{one.prefix}_{field}".removeprefix("_") for one in SECTIONS for field in one.fields.split()))

@@ -10,9 +10,9 @@ from fastapi import FastAPI
 
 from events.discovery import modules
 from events.model import KRONIEK
-from services.operations.downloads import Downloads
-from services.operations.oidc import Provider
-from services.operations.refusals import Refusals
+from services.operations.access.downloads import Downloads
+from services.operations.identity.oidc import Provider
+from services.operations.identity.refusals import Refusals
 from services.runtime.ledger import Ledger
 from services.web import problems
 from services.web.logs import RequestLog

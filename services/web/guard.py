@@ -5,8 +5,8 @@ from typing import Annotated
 
 from fastapi import Depends, Request
 
-from services.operations import tokens
-from services.operations.callers import Caller, May, NotSignedIn, require
+from services.operations.identity import tokens
+from services.operations.identity.callers import Caller, May, NotSignedIn, require
 from services.web.site import site_of
 
 

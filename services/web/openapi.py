@@ -9,7 +9,7 @@ from fastapi import FastAPI, Response
 from fastapi.openapi.utils import get_openapi
 from fastapi.routing import APIRoute
 
-from services.operations.callers import GRANTS
+from services.operations.identity.callers import GRANTS
 from services.web.routing import guard_of
 from services.web.site import HttpProblem
 

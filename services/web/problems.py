@@ -12,9 +12,9 @@ from starlette.requests import ClientDisconnect
 
 from events.codec import storable
 from events.errors import EnvironmentFault, KroniekError, NotFound, Refused, WrongUsage
-from services.operations.callers import Forbidden, NotSignedIn
-from services.operations.sight import Gone, Hidden
-from services.operations.uploads import TooLarge
+from services.operations.identity.callers import Forbidden, NotSignedIn
+from services.operations.identity.sight import Gone, Hidden
+from services.operations.intake.uploads import TooLarge
 from services.runtime.database import DATABASE_FAULTS
 from services.web.guard import caller_of
 from services.web.negotiation import wants_html

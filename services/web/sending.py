@@ -13,7 +13,7 @@ from fastapi.responses import StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from events.names import to_bytes
-from services.operations.downloads import Content
+from services.operations.access.downloads import Content
 from services.runtime.ledger import Ledger
 from services.storage.digests import chunks_of
 from services.web.tar_stream import tar_of

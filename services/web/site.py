@@ -9,10 +9,10 @@ from fastapi import Depends, Request, Response
 from msgspec import Meta, Struct
 
 from projections.states import State
-from services.operations.callers import Caller
-from services.operations.downloads import Downloads
-from services.operations.oidc import Provider
-from services.operations.refusals import Refusals
+from services.operations.access.downloads import Downloads
+from services.operations.identity.callers import Caller
+from services.operations.identity.oidc import Provider
+from services.operations.identity.refusals import Refusals
 from services.runtime.ledger import Ledger
 from services.workflow.feed import Feed
 

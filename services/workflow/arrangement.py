@@ -19,7 +19,7 @@ from events.details.structure import (
 from events.ids import derived_id, file_id
 from events.model import Agent, Event, Link, Problem, outcome_of
 from events.vocabulary import EVENT_TYPE_CODES, Category, Step
-from services.packages.model import Entity, Member, Package, PastEvent
+from services.packages.reading.model import Entity, Member, Package, PastEvent
 from services.workflow.findings import shortened
 
 # The metadata file itself is always kept whole. These bound what one event repeats of it.

@@ -23,8 +23,8 @@ from services.media.convert.targets import TARGETS
 from services.packages import dip, premis
 from services.packages.aip_layout import logical_path
 from services.packages.bagit_writer import listable
-from services.packages.holding import Holding
-from services.packages.outgoing import Outgoing, Places, own_paths, stored
+from services.packages.writing.holding import Holding
+from services.packages.writing.outgoing import Outgoing, Places, own_paths, stored
 from services.storage import durable
 from services.storage.digests import chunks_of, digest_file
 from services.storage.quarantine import safe_name
@@ -159,9 +159,9 @@ class DipMaking:
             )
             for number, part in enumerate(in_parts(listed))
         ]
-        with (self.folder / "events").open("ab") as file:
+        with (self.folder / "events").open("ab") as sink:
             for event in events:
-                spool.add(file, encode(event))
+                spool.add(sink, encode(event))
         await asyncio.to_thread(self._pack, holding, listed, payload)
         return events
 

@@ -11,7 +11,7 @@ from projections import aips, history, objects, trail
 from projections.contract import Entry
 from projections.history import Moment
 from projections.states import AipState, DeliveryState, EntityState, FileState, RepresentationState, State
-from services.packages.holding import Holding, not_stored_yet
+from services.packages.writing.holding import Holding, not_stored_yet
 from services.workflow.claiming import without_repeats
 from services.workflow.context import Context
 from services.workflow.stored import StoredFiles

@@ -11,7 +11,7 @@ from events.details.structure import Rights
 from projections import objects
 from projections.contract import Database
 from projections.states import EntityState
-from services.packages.openness import first_day, last_day
+from services.packages.reading.openness import first_day, last_day
 
 LADDER = ("describe", "view", "download", "reuse")
 

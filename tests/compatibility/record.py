@@ -19,7 +19,7 @@ from unittest import mock
 from events.details.intake import Submitted
 from events.model import KRONIEK
 from events.schema import implied_schema
-from services.operations import deliveries
+from services.operations.intake import deliveries
 from services.runtime import postgres_programs
 from services.runtime.embedded_database import USER, EmbeddedDatabase
 from tests.compatibility import interfaces, manual, tour

@@ -14,10 +14,12 @@ from events.details.structure import Rights
 from events.errors import Refused
 from projections import objects
 from projections.states import FileState
-from services.operations import dip_export, downloads, lookup, order_agreements, orders, revisions, search
-from services.operations.callers import Caller, Forbidden, Role
-from services.operations.orders import Wish
-from services.operations.sight import Gone
+from services.operations.access import dip_export, downloads, order_agreements, orders
+from services.operations.access.orders import Wish
+from services.operations.finding import lookup, search
+from services.operations.identity.callers import Caller, Forbidden, Role
+from services.operations.identity.sight import Gone
+from services.operations.keeping import revisions
 from services.processors.dip_expiry import DipExpiry
 from services.storage.dips import DipShelf
 from tests.support.api import OPEN, answer, deliver

@@ -3,8 +3,8 @@
 import pytest
 
 from events.errors import Refused
-from services.operations import agreements
-from services.operations.check import check
+from services.operations.intake.check import check
+from services.operations.terms import agreements
 from tests.support.archive import TESTER, Archive
 from tests.support.packages import EXAMPLES
 from tests.support.sidecar_exports import agreed, found, topx_export, topx_file, topx_folder

@@ -13,7 +13,10 @@ from events.terms.agreement import Agreement
 from events.vocabulary import Step
 from projections import aips, objects
 from projections.states import AipState, EntityState
-from services.operations import copies, deliveries, exports, fixity, lookup, retention, revisions, views
+from services.operations.access import exports
+from services.operations.finding import lookup, views
+from services.operations.intake import deliveries
+from services.operations.keeping import copies, fixity, retention, revisions
 from services.runtime import stalls
 from services.storage.dips import DipShelf
 from services.storage.layout import object_folder, walk

@@ -1,7 +1,7 @@
 import signal
 
-from services.operations import deliveries
-from services.operations.drop_folder import DropFolder
+from services.operations.intake import deliveries
+from services.operations.intake.drop_folder import DropFolder
 from tests.support.archive import TESTER
 from tests.support.deliveries import read_tree, write_tree
 

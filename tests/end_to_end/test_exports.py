@@ -10,7 +10,8 @@ import pytest
 import schemas
 from events.details.structure import Recalled
 from events.vocabulary import Step
-from services.operations import exports, lookup
+from services.operations.access import exports
+from services.operations.finding import lookup
 from services.workflow.holdings import holding_of
 from tests.support.deliveries import read_tree
 from tests.support.packages import EXAMPLES, assert_valid, edited, verdict

@@ -7,7 +7,7 @@ import pytest
 from events.errors import Refused, WrongUsage
 from events.model import person
 from events.vocabulary import Step
-from services.operations import deliveries, failed
+from services.operations.intake import deliveries, failed
 from services.packages import examination
 from tests.support.archive import TESTER
 from tests.support.deliveries import read_tree

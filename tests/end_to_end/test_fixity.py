@@ -12,7 +12,9 @@ from events.terms.policy import parse_policy
 from events.vocabulary import Outcome, Step
 from projections import aips, objects
 from projections.states import AipState
-from services.operations import copies, exports, fixity, revisions, terms
+from services.operations.access import exports
+from services.operations.keeping import copies, fixity, revisions
+from services.operations.terms import versions
 from services.processors.periodic_fixity_check import PeriodicFixityCheck
 from services.runtime import clock, stalls
 from services.storage import log_files
@@ -203,7 +205,7 @@ async def test_the_schedule_checks_what_is_due_and_mends_it(archive, make_folder
         assert (await copies.standing(ledger)).overdue == []
 
         text = "[levels]\nB = { copies = 2, fixity_days = 0.0000001 }"
-        await terms.register(ledger, text, parse_policy(text), TESTER)
+        await versions.register(ledger, text, parse_policy(text), TESTER)
         await asyncio.sleep(0.01)
         assert len((await copies.standing(ledger)).overdue) == 2
         await clock.tick(ledger, PeriodicFixityCheck(ledger))

@@ -8,7 +8,8 @@ import zipfile
 from events.vocabulary import Outcome, Step
 from projections import objects
 from projections.states import FileState
-from services.operations import exports, lookup, views
+from services.operations.access import exports
+from services.operations.finding import lookup, views
 from tests.support.deliveries import DEMO, read_tree
 from tests.support.judges import assert_sound
 

@@ -22,8 +22,11 @@ from events.log import Message, kafka
 from events.log.kafka_topic import partition_of
 from events.model import originate
 from events.vocabulary import Step
-from services.operations import deliveries, exports, lookup, reprocessing
-from services.operations.selection import Selection
+from services.operations.access import exports
+from services.operations.finding import lookup
+from services.operations.intake import deliveries
+from services.operations.reprocessing import plans
+from services.operations.reprocessing.selection import Selection
 from services.processors.transfer import Transfer
 from services.runtime.dev_broker import LOOPBACK, free_port
 from services.runtime.ledger import open_ledger
@@ -66,7 +69,7 @@ async def test_the_corpus_is_stored_comes_back_the_same_and_outside_judges_agree
             await exports.export(ledger, await lookup.find(ledger, result.aips[0]), format, tmp_path / format)
         await ledger.settle()
         recorded = await ledger.events()
-        assert (await reprocessing.plan(ledger, Selection())).outdated == []
+        assert (await plans.plan(ledger, Selection())).outdated == []
 
     assert read_tree(tmp_path / "files", dates=True) == read_tree(corpus / "formats", dates=True)
     assert_sound(archive.home / "storage", corpus, tmp_path / "premis", tmp_path / "mets")

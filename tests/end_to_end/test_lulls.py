@@ -2,7 +2,8 @@ import asyncio
 
 from events.vocabulary import Step
 from projections import seals, tree
-from services.operations import deliveries, session
+from services.operations import session
+from services.operations.intake import deliveries
 from services.processors.aip_creation import AipCreation
 from tests.support.archive import TESTER
 

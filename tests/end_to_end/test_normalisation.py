@@ -16,7 +16,7 @@ from events.vocabulary import Category, Outcome, Step
 from projections import objects
 from projections.states import FileState
 from services.media.convert.targets import TARGETS
-from services.operations import terms
+from services.operations.terms import versions
 from services.workflow.planning import why_outdated
 from tests.support.archive import TESTER
 from tests.support.deliveries import DEMO, read_tree
@@ -168,9 +168,9 @@ async def test_a_stored_file_is_converted_once_however_often_it_is_asked(ledger,
     ffmpeg(f"{TONE} -t 1", tmp_path / "tape/tone.mp3")
     result = await ledger.ingest(tmp_path / "tape", await ledger.agree(AGREEMENT))
     (file,) = [f for f in await objects.of_delivery(ledger.db, FileState, result.delivery) if f.role == "original"]
-    agreement = await terms.current_agreement(ledger, "converting")
+    agreement = await versions.current_agreement(ledger, "converting")
     text = 'preservable_formats = ["audio/x-wav"]'
-    policy = await terms.register(ledger, text, parse_policy(text), TESTER)
+    policy = await versions.register(ledger, text, parse_policy(text), TESTER)
     assert why_outdated(file, agreement.agreement(), parse_policy("")) is None
     assert "no longer preservable" in why_outdated(file, agreement.agreement(), policy.policy())
 

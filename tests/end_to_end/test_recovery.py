@@ -6,7 +6,9 @@ import pytest
 
 from events.errors import Refused
 from events.log import pages
-from services.operations import exports, fixity, lookup, recovery, revisions
+from services.operations.access import exports
+from services.operations.finding import lookup
+from services.operations.keeping import fixity, recovery, revisions
 from services.runtime.ledger import open_ledger
 from services.storage import log_files, segments
 from services.workflow.preserved_log import preserve

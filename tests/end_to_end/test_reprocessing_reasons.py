@@ -22,7 +22,11 @@ from services.media.convert.migrate import Migration
 from services.media.convert.programs import LIBREOFFICE
 from services.media.convert.proof import ToolMissing
 from services.media.quality import scope
-from services.operations import exports, lookup, policy, reprocessing, views, waiting
+from services.operations.access import exports
+from services.operations.finding import lookup, views
+from services.operations.oversight import waiting
+from services.operations.reprocessing import plans
+from services.operations.terms import policy
 from services.processors import format_identification, quality_assurance
 from services.workflow import conversion
 from services.workflow.tools import ToolFailure
@@ -90,7 +94,7 @@ def tool_gives(ledger, monkeypatch, function, result):
 
 async def test_with_nothing_changed_the_dry_run_is_empty(ledger):
     assert {"talk.mp3", "plain.txt"} <= (await files_by_path(ledger)).keys()
-    assert (await reprocessing.plan(ledger, EVERYTHING)).outdated == []
+    assert (await plans.plan(ledger, EVERYTHING)).outdated == []
 
 
 async def test_a_format_is_no_longer_preservable_and_the_past_stays_as_it_was(ledger, tmp_path):
@@ -128,7 +132,7 @@ async def test_a_new_digest_algorithm(ledger):
 
 async def test_a_changed_threshold_and_not_one_that_cannot_apply(ledger):
     await change_policy(ledger, quality={"black_seconds": 1})
-    assert (await reprocessing.plan(ledger, EVERYTHING)).outdated == []
+    assert (await plans.plan(ledger, EVERYTHING)).outdated == []
     await change_policy(ledger, quality={"max_loudness": -70})
 
     report = await reprocess_exactly(
@@ -199,7 +203,7 @@ async def test_a_newer_tool_but_not_an_older_one(ledger, monkeypatch):
             patch.setattr(module, "assessor", lambda: newer)
         await reprocess_exactly(ledger, expected, "a newer tool: Kroniek quality assurance 999")
 
-    assert (await reprocessing.plan(ledger, EVERYTHING)).outdated == []
+    assert (await plans.plan(ledger, EVERYTHING)).outdated == []
 
 
 async def test_checks_that_the_agreement_skipped_can_now_run(ledger, make_folder):
@@ -232,13 +236,13 @@ async def test_retry_asks_again_for_a_step_whose_tool_failed(ledger, monkeypatch
     with tool_gives(ledger, monkeypatch, scope.assess_in_worker, ToolFailure("crashed")):
         await ledger.ingest(make_folder({"unlucky.mp3": specimens.mp3()}))
     await ledger.settle()
-    assert (await reprocessing.plan(ledger, EVERYTHING)).outdated == []
+    assert (await plans.plan(ledger, EVERYTHING)).outdated == []
     assert [(one.what, one.objects) for one in await waiting.waiting(ledger) if "retry" in one.why] == [
         (Step.QUALITY_ASSURANCE, 1)
     ]
 
     expected = [("unlucky.mp3", Step.QUALITY_ASSURANCE)]
-    await reprocess_exactly(ledger, expected, "The tool crashed", make_plan=reprocessing.plan_retry)
+    await reprocess_exactly(ledger, expected, "The tool crashed", make_plan=plans.plan_retry)
 
 
 async def test_a_level_needs_more_copies(ledger):
@@ -284,5 +288,5 @@ async def test_a_new_scanner_and_then_newer_virus_signatures(ledger, clamd, monk
     assert [file["path"] for file in report.withheld] == ["marked.txt"]
     assert SIGNATURE in report.withheld[0]["reason"]
     assert [path.read_bytes() for path in (ledger.settings.home / "storage").rglob("marked.txt")] == [MARKER]
-    redone = await reprocessing.plan(ledger, EVERYTHING, redo=[Step.FORMAT_IDENTIFICATION])
+    redone = await plans.plan(ledger, EVERYTHING, redo=[Step.FORMAT_IDENTIFICATION])
     assert {one.name for one in redone.outdated} == files.keys() - {"marked.txt"}

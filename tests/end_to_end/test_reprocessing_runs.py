@@ -9,8 +9,10 @@ from events.errors import Refused
 from events.vocabulary import Step
 from projections import objects, runs
 from projections.states import AipState
-from services.operations import deliveries, reprocessing, waiting
-from services.operations import runs as steering
+from services.operations.intake import deliveries
+from services.operations.oversight import waiting
+from services.operations.reprocessing import plans
+from services.operations.reprocessing import runs as steering
 from services.processors.fixity_check import FixityCheck
 from services.processors.transfer import Transfer
 from services.runtime import runners
@@ -24,7 +26,7 @@ DIGEST = Step.MESSAGE_DIGEST_CALCULATION
 
 @pytest.fixture(autouse=True)
 def small_parts(monkeypatch):
-    monkeypatch.setattr(reprocessing, "PART_OBJECTS", 2)
+    monkeypatch.setattr(plans, "PART_OBJECTS", 2)
 
 
 @pytest.fixture
@@ -62,7 +64,7 @@ class Gate:
 
 
 async def open_run(ledger):
-    return await reprocessing.open_run(ledger, await reprocessing.plan(ledger, EVERYTHING), TESTER)
+    return await plans.open_run(ledger, await plans.plan(ledger, EVERYTHING), TESTER)
 
 
 async def redone(ledger):
@@ -97,7 +99,7 @@ async def test_a_run_can_be_paused_resumed_and_cancelled(ledger, stock, monkeypa
     assert (run.status, run.objects_done, list((await versions(ledger)).values())) == ("cancelled", 4, [2, 2, 1])
     with pytest.raises(Refused, match="is cancelled"):
         await steering.steer(ledger, run, "resume", TESTER)
-    assert len((await reprocessing.plan(ledger, EVERYTHING)).outdated) == 5
+    assert len((await plans.plan(ledger, EVERYTHING)).outdated) == 5
 
 
 async def test_overlapping_runs_and_a_policy_change_during_an_ingest(either_archive, stock, make_folder, monkeypatch):
@@ -123,7 +125,7 @@ async def test_overlapping_runs_and_a_policy_change_during_an_ingest(either_arch
         assert list((await redone(ledger)).values()) == [1] * 6
         assert list((await versions(ledger)).values()) == [2, 2, 1]
         # The late delivery was judged by the policy that it came in under, and is all that is left.
-        plan = await reprocessing.plan(ledger, EVERYTHING)
+        plan = await plans.plan(ledger, EVERYTHING)
         assert [one.name for one in plan.outdated] == ["late.txt"]
         await run_through(ledger, plan)
         assert all(len(file.digests) == 3 for file in (await files_by_path(ledger)).values())
@@ -136,15 +138,15 @@ async def test_a_damaged_file_is_withheld_and_does_not_stop_the_rest(ledger, sto
     stored.write_bytes(b"A1\n")
     await change_policy(ledger, digest_algorithms=["sha256"])
 
-    report = await run_through(ledger, await reprocessing.plan(ledger, EVERYTHING))
+    report = await run_through(ledger, await plans.plan(ledger, EVERYTHING))
 
     files = await files_by_path(ledger)
     assert (report.run["status"], [file["path"] for file in report.withheld]) == ("finished", ["a1.txt"])
     assert [path for path, file in files.items() if "sha256" not in file.digests] == ["a1.txt"]
-    assert (stored.read_bytes(), (await reprocessing.plan(ledger, EVERYTHING)).outdated) == (b"A1\n", [])
+    assert (stored.read_bytes(), (await plans.plan(ledger, EVERYTHING)).outdated) == (b"A1\n", [])
 
     stored.write_bytes(b"a1\n")
-    await run_through(ledger, await reprocessing.plan_retry(ledger, EVERYTHING))
+    await run_through(ledger, await plans.plan_retry(ledger, EVERYTHING))
     mended = (await files_by_path(ledger))["a1.txt"]
     assert ("sha256" in mended.digests, mended.withheld) == (True, "")
 

@@ -11,7 +11,8 @@ from events.log import Message, pages
 from events.vocabulary import Category, Outcome, Step
 from projections import objects
 from projections.states import DeliveryState
-from services.operations import deliveries, exports
+from services.operations.access import exports
+from services.operations.intake import deliveries
 from services.runtime import runners
 from services.runtime.ledger import open_ledger
 from tests.support.archive import TESTER, Running

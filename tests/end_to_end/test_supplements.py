@@ -8,7 +8,9 @@ from events import codec
 from events.vocabulary import Outcome, Step
 from projections import objects
 from projections.states import EntityState
-from services.operations import deliveries, exports, failed, lookup
+from services.operations.access import exports
+from services.operations.finding import lookup
+from services.operations.intake import deliveries, failed
 from services.runtime import runners
 from services.workflow.holdings import holding_of
 from tests.support.archive import TESTER

@@ -16,11 +16,11 @@ from events.model import originate, person
 from events.vocabulary import Step
 from services.packages import bagit_writer
 from services.packages.examination import examine
-from services.packages.model import Entity, Member, PastEvent, Representation
-from services.packages.outgoing import Outgoing
 from services.packages.outline import Outline
+from services.packages.reading.model import Entity, Member, PastEvent, Representation
+from services.packages.reading.tree import Tree
 from services.packages.topx.elements import RIP_NAMESPACE
-from services.packages.tree import Tree
+from services.packages.writing.outgoing import Outgoing
 from services.workflow.arrangement import Arrangement
 from services.workflow.findings import findings
 from tests.support.mutation import VALUES, damaged, fuzz, in_bytes, in_text, ways_for

@@ -14,7 +14,9 @@ from events.errors import WrongUsage
 from events.notes import BadNote, Checkpoint, PrivateKey, PublicKey
 from services.evidence import bundle, opening
 from services.evidence.verifier import verify_bundle
-from services.operations import audit, lookup, sealing
+from services.operations import audit
+from services.operations.finding import lookup
+from services.operations.keeping import sealing
 from services.storage import segments
 from services.workflow.signing import Signing
 from tests.support.deliveries import write_tree

@@ -11,7 +11,7 @@ from events.model import error
 from events.terms import toml
 from events.terms.agreement import built_in_agreements, parse_agreement
 from events.terms.policy import default_policy_text, parse_policy
-from services.packages.edtf import is_day, is_edtf, is_moment
+from services.packages.reading.edtf import is_day, is_edtf, is_moment
 from tests.support.mutation import damaged, fuzz, in_text
 
 AGREEMENT = b"""name = "harbour"

@@ -18,7 +18,10 @@ import pytest
 
 from events.model import person
 from events.terms.agreement import parse_agreement
-from services.operations import deliveries, lookup, terms, trail
+from services.operations.finding import lookup
+from services.operations.intake import deliveries
+from services.operations.lifecycle import trail
+from services.operations.terms import versions
 from services.runtime import runners, stalls
 from services.runtime.embedded_database import USER, EmbeddedDatabase
 from services.runtime.ledger import open_ledger
@@ -166,7 +169,7 @@ class Running:
 
     async def agree(self, text):
         """Register an agreement, and give its name."""
-        return (await terms.register(self, text, parse_agreement(text), TESTER)).name
+        return (await versions.register(self, text, parse_agreement(text), TESTER)).name
 
     async def events(self, id=None):
         found = trail.of_object(self, await lookup.find(self, id)) if id else trail.of_log(self, {})

@@ -7,9 +7,12 @@ from events.model import person
 from events.terms.policy import default_policy_text
 from projections import objects
 from projections.states import AipState, FileState
-from services.operations import orders, policy, reprocessing, retention, revisions, runs, sealing
-from services.operations.callers import Caller, Role
-from services.operations.selection import Selection
+from services.operations.access import orders
+from services.operations.identity.callers import Caller, Role
+from services.operations.keeping import retention, revisions, sealing
+from services.operations.reprocessing import plans, runs
+from services.operations.reprocessing.selection import Selection
+from services.operations.terms import policy
 from tests.support.archive import TESTER
 from tests.support.deliveries import DEMO, write_tree
 
@@ -76,7 +79,7 @@ async def furnish(archive):
 
         text = default_policy_text().replace('["sha512"]', '["sha512", "sha256"]')
         await policy.set_policy(ledger, text, "the policy", TESTER, "Partners ask for SHA-256.")
-        run = await reprocessing.open_run(ledger, await reprocessing.plan(ledger, Selection()), TESTER)
+        run = await plans.open_run(ledger, await plans.plan(ledger, Selection()), TESTER)
         ids["run"] = (await runs.wait(ledger, run.id)).id
         await ledger.settle()
         await sealing.seal(ledger)

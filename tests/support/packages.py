@@ -6,7 +6,7 @@ from pathlib import Path
 from lxml import etree
 
 from events.terms.agreement import built_in_agreements, parse_agreement
-from services.operations.check import check
+from services.operations.intake.check import check
 from services.packages.examination import examine
 from services.packages.source import open_source
 

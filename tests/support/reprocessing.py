@@ -9,8 +9,9 @@ import msgspec
 from events.vocabulary import Step
 from projections import aips, objects
 from projections.states import AipState
-from services.operations import policy, reprocessing, runs
-from services.operations.selection import Selection
+from services.operations.reprocessing import plans, runs
+from services.operations.reprocessing.selection import Selection
+from services.operations.terms import policy
 from services.workflow.outdated import ORDER
 from tests.support.archive import TESTER
 
@@ -40,13 +41,13 @@ async def versions(ledger):
 
 
 async def run_through(ledger, plan):
-    run = await reprocessing.open_run(ledger, plan, TESTER)
+    run = await plans.open_run(ledger, plan, TESTER)
     report = await runs.report(ledger, await runs.wait(ledger, run.id))
     await ledger.settle()
     return report
 
 
-async def reprocess_exactly(ledger, expected, reason, *, follows=(), make_plan=reprocessing.plan):
+async def reprocess_exactly(ledger, expected, reason, *, follows=(), make_plan=plans.plan):
     """The dry run lists the (path, step) pairs that are `expected`, each for this `reason`, and records nothing.
 
     The run then does those and what `follows`, once each, and touches no other file. Each AIP that holds one of them

@@ -9,8 +9,8 @@ import asyncpg
 import httpx
 import pytest
 
-from services.operations import tokens
-from services.operations.callers import Role
+from services.operations.identity import tokens
+from services.operations.identity.callers import Role
 from tests.support.archive import PATIENCE_SECONDS
 
 

@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 import pytest
 
 from events.terms.agreement import built_in_agreements, parse_agreement
-from services.operations.check import check
+from services.operations.intake.check import check
 from services.packages.examination import examine
 from services.packages.source import open_source
 from tests.support.deliveries import write_tree

@@ -20,7 +20,7 @@ def command() -> None:
 @json_option
 def add(file: Path, reason: str, by: str | None, as_json: bool) -> None:
     """Check an agreement's TOML file, and register it as the newest version of its name."""
-    from services.operations import agreements
+    from services.operations.terms import agreements
 
     text, agreement = agreements.read(file)
     shown, is_new = changing(lambda ledger: agreements.add(ledger, text, agreement, caller(by), reason))
@@ -32,7 +32,7 @@ def add(file: Path, reason: str, by: str | None, as_json: bool) -> None:
 @json_option
 def list_(as_json: bool) -> None:
     """The version in force of every agreement."""
-    from services.operations import agreements
+    from services.operations.terms import agreements
 
     found = reading(agreements.listed)
     if as_json:
@@ -58,7 +58,7 @@ def list_(as_json: bool) -> None:
 @json_option
 def show(name: str, version: int | None, as_json: bool) -> None:
     """Print an agreement as TOML. --json also gives every value that it inherits."""
-    from services.operations import agreements
+    from services.operations.terms import agreements
 
     shown = reading(lambda ledger: agreements.shown(ledger, name, version))
     if as_json:

@@ -27,7 +27,8 @@ if TYPE_CHECKING:
 def command(id: str, output: Path, since: tuple[Path, ...], as_json: bool) -> None:
     """Write an auditor's evidence for an object: its events, their proofs, the PREMIS and a report."""
     from services.evidence.opening import read_checkpoint
-    from services.operations import audit, lookup
+    from services.operations import audit
+    from services.operations.finding import lookup
 
     kept = [read_checkpoint(path) for path in since]
 

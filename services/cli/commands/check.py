@@ -30,8 +30,8 @@ def command(
     The verdict is that of `ingest` on structure, metadata and checksums. Viruses, file formats and repeats of
     earlier deliveries are found only by `ingest`.
     """
-    from services.operations.check import check
-    from services.operations.deliveries import require_exists
+    from services.operations.intake.check import check
+    from services.operations.intake.deliveries import require_exists
     from services.runtime.garbage import collect_seldom
 
     for path in paths:
@@ -58,7 +58,7 @@ def _agreement(name: str) -> "Agreement":
     from events.errors import EnvironmentFault, NotFound, WrongUsage
     from events.terms.agreement import built_in_agreements
     from events.terms.toml import nearest
-    from services.operations import agreements
+    from services.operations.terms import agreements
 
     built_in = built_in_agreements()
     if name.lower().endswith(".toml") or os.sep in name:

@@ -13,7 +13,7 @@ from services.cli.sealing import sealing
 @json_option
 def command(as_json: bool) -> None:
     """Seal what is pending, and print the signed checkpoint for an auditor to keep."""
-    from services.operations.sealing import checkpoint
+    from services.operations.keeping.sealing import checkpoint
 
     signed = sealing(checkpoint)
     if as_json:

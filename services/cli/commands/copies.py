@@ -25,7 +25,8 @@ def command() -> None:
 def list_(id: str | None, as_json: bool) -> None:
     """List each copy, with its last fixity check."""
     from projections.copies import register
-    from services.operations import custody, lookup
+    from services.operations.finding import lookup
+    from services.operations.keeping import custody
 
     async def work(ledger: "Ledger") -> list["Registered"]:
         chosen = await custody.aips_of(ledger, await lookup.find(ledger, id)) if id else None
@@ -45,7 +46,8 @@ def list_(id: str | None, as_json: bool) -> None:
 @json_option
 def make(id: str | None, by: str | None, as_json: bool) -> None:
     """Make the copies that are lacking, as after adding a location."""
-    from services.operations import copies, lookup
+    from services.operations.finding import lookup
+    from services.operations.keeping import copies
 
     async def work(ledger: "Ledger") -> list["AipState"]:
         return await copies.make(ledger, await lookup.find(ledger, id) if id else None, caller(by))
@@ -62,7 +64,7 @@ def make(id: str | None, by: str | None, as_json: bool) -> None:
 @json_option
 def level(id: str, level: str, reason: str, by: str | None, as_json: bool) -> None:
     """Give an AIP another preservation level, A to D, and make the copies that it asks for."""
-    from services.operations.copies import set_level
+    from services.operations.keeping.copies import set_level
 
     changed = changing_object(id, lambda ledger, state: set_level(ledger, state, level.upper(), caller(by), reason))
     print_aips(changed, as_json)
@@ -75,7 +77,7 @@ def level(id: str, level: str, reason: str, by: str | None, as_json: bool) -> No
 @json_option
 def retire(location: str, reason: str, by: str | None, as_json: bool) -> None:
     """Stop counting on a location that is lost or given up. Nothing on it is deleted."""
-    from services.operations.copies import retire
+    from services.operations.keeping.copies import retire
 
     holders = changing(lambda ledger: retire(ledger, location, caller(by), reason), attended=False)
     if as_json:

@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Change the description of an entity or AIP. This makes a new version; the earlier ones stay."""
     from events.details.structure import Field
-    from services.operations.revisions import describe
+    from services.operations.keeping.revisions import describe
 
     if any("=" not in pair for pair in pairs):
         raise click.UsageError("--set takes NAME=VALUE.")

@@ -8,7 +8,7 @@ from services.cli.invocation import json_option, reading
 from services.cli.output import emit, say
 
 if TYPE_CHECKING:
-    from services.operations.replay import Difference
+    from services.operations.lifecycle.replay import Difference
     from services.runtime.ledger import Ledger
 
 
@@ -19,7 +19,8 @@ if TYPE_CHECKING:
 @json_option
 def command(id: str, start: str, end: str, as_json: bool) -> None:
     """Compare an object and its parts at two moments. Each is a time or an event's id; TO is now by default."""
-    from services.operations import lookup, replay
+    from services.operations.finding import lookup
+    from services.operations.lifecycle import replay
 
     async def work(ledger: "Ledger") -> tuple[str, list["Difference"]]:
         state = await lookup.find(ledger, id)

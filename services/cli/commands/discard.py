@@ -8,7 +8,7 @@ from services.cli.invocation import by_option, caller, changing, json_option
 from services.cli.output import emit, say
 
 if TYPE_CHECKING:
-    from services.operations.deliveries import Result
+    from services.operations.intake.deliveries import Result
     from services.runtime.ledger import Ledger
 
 
@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 @json_option
 def command(id: str, reason: str, by: str | None, as_json: bool) -> None:
     """Remove a rejected or quarantined delivery's files from the quarantine zone. Its events stay."""
-    from services.operations import deliveries, failed
+    from services.operations.intake import deliveries, failed
 
     async def work(ledger: "Ledger") -> "Result":
         delivery = await failed.named(ledger, id)

@@ -19,7 +19,7 @@ def command() -> None:
 @json_option
 def list_(on: datetime | None, as_json: bool) -> None:
     """List what is past its retention period, under a legal hold, or waiting for approval."""
-    from services.operations.retention import overview
+    from services.operations.keeping.retention import overview
 
     found = reading(lambda ledger: overview(ledger, on.date() if on else None))
     print_retention(found, as_json) if found or as_json else say("Nothing is due, held or asked for.")
@@ -33,7 +33,7 @@ def list_(on: datetime | None, as_json: bool) -> None:
 @json_option
 def request(id: str, early: bool, reason: str, by: str | None, as_json: bool) -> None:
     """Ask for the disposal of an AIP, or of all in a delivery or series."""
-    from services.operations.retention import request
+    from services.operations.keeping.retention import request
 
     found = changing_object(
         id, lambda ledger, state: request(ledger, state, caller(by), reason, early=early), attended=False
@@ -62,7 +62,7 @@ def refuse(id: str, reason: str, by: str | None, as_json: bool) -> None:
 
 
 def _decide(id: str, reason: str, by: str | None, as_json: bool, *, approved: bool) -> None:
-    from services.operations.retention import decide
+    from services.operations.keeping.retention import decide
 
     found = changing_object(
         id, lambda ledger, state: decide(ledger, state, caller(by), reason, approved=approved), attended=approved

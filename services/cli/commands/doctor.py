@@ -8,7 +8,7 @@ from services.cli.invocation import json_option, run, settings
 from services.cli.output import emit, say
 
 if TYPE_CHECKING:
-    from services.operations.doctor import Finding
+    from services.operations.oversight.doctor import Finding
 
 
 @click.command("doctor")
@@ -19,7 +19,7 @@ def command(as_json: bool) -> int:
     The exit status is 3 if something fails that work depends on. What is only optional leaves it at 0.
     """
     from events.errors import EnvironmentFault
-    from services.operations.doctor import examine
+    from services.operations.oversight.doctor import examine
 
     async def work() -> list["Finding"]:
         return [finding async for finding in examine(settings())]

@@ -33,7 +33,8 @@ def command(
 ) -> None:
     """Print the audit trail of an object and its parts, or the whole log. Give a filter again to widen it."""
     from events.codec import to_json
-    from services.operations import lookup, trail
+    from services.operations.finding import lookup
+    from services.operations.lifecycle import trail
 
     steps, outcomes = ([value.lower() for value in only[name]] for name in ("step", "outcome"))
     wanted = trail.Filter(steps, outcomes, only["agent"], lookup.period(since, until))

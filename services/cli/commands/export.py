@@ -20,7 +20,8 @@ if TYPE_CHECKING:
 @json_option
 def command(id: str, format: str, output: Path, version: int | None, as_json: bool) -> None:
     """Write a delivery, AIP, entity or file out. Each file is checked against the ledger on the way."""
-    from services.operations import exports, lookup
+    from services.operations.access import exports
+    from services.operations.finding import lookup
 
     async def work(ledger: "Ledger") -> str:
         state = await lookup.find(ledger, id)

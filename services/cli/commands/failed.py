@@ -10,7 +10,7 @@ from services.cli.output import emit, say, size, table, when
 @json_option
 def command(as_json: bool) -> None:
     """List the deliveries that were rejected or quarantined, and wait for `release` or `discard`."""
-    from services.operations import failed
+    from services.operations.intake import failed
 
     found = reading(failed.listed)
     if as_json:

@@ -8,7 +8,7 @@ from services.cli.invocation import by_option, caller, json_option, run, setting
 from services.cli.output import complain, count, emit, say, size, table
 
 if TYPE_CHECKING:
-    from services.operations.fixity import FixityReport
+    from services.operations.keeping.fixity import FixityReport
     from services.workflow.copy_check import CopyReport
 
 EXIT_STATUS = {"intact": 0, "repaired": 0, "damaged": 1, "missing": 1, "unknown": 1, "unchecked": 3}
@@ -34,7 +34,8 @@ def command(
     id: str | None, repair: bool, location: str | None, sample: float, budget: str | None, by: str | None, as_json: bool
 ) -> int:
     """Check stored copies against the ledger now: those of one object, or all that the locations hold."""
-    from services.operations import alarms, fixity, lookup
+    from services.operations.finding import lookup
+    from services.operations.keeping import alarms, fixity
     from services.runtime.ledger import open_ledger
     from services.workflow.fixity_pass import parse_size
 

@@ -27,7 +27,7 @@ def command() -> None:
 @json_option
 def add(name: str, ids: tuple[str, ...], reason: str, by: str | None, as_json: bool) -> None:
     """Put deliveries, AIPs, entities or files in a group. The first one makes it."""
-    from services.operations import groups
+    from services.operations.reprocessing import groups
 
     added = changing(lambda ledger: groups.add(ledger, name, ids, caller(by), reason), attended=False)
     emit({"group": name, "added": added}) if as_json else say(f"{count(added, 'object')} joined {name}.")
@@ -41,7 +41,7 @@ def add(name: str, ids: tuple[str, ...], reason: str, by: str | None, as_json: b
 @json_option
 def remove(name: str, ids: tuple[str, ...], reason: str, by: str | None, as_json: bool) -> None:
     """Take objects out of a group."""
-    from services.operations import groups
+    from services.operations.reprocessing import groups
 
     removed = changing(lambda ledger: groups.remove(ledger, name, ids, caller(by), reason), attended=False)
     emit({"group": name, "removed": removed}) if as_json else say(f"{count(removed, 'object')} left {name}.")
@@ -54,7 +54,7 @@ def list_(name: str | None, as_json: bool) -> None:
     """List the groups, or the members of one."""
     from projections import objects
     from projections.groups import sizes
-    from services.operations import groups
+    from services.operations.reprocessing import groups
 
     async def listed(ledger: "Ledger") -> list[dict[str, object]]:
         if name is None:

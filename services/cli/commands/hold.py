@@ -15,7 +15,7 @@ from services.cli.invocation import by_option, caller, json_option
 @json_option
 def command(id: str, case: str, lift: bool, reason: str, by: str | None, as_json: bool) -> None:
     """Place a legal hold, which bars disposal, on every AIP that an object concerns."""
-    from services.operations.retention import hold
+    from services.operations.keeping.retention import hold
 
     found = changing_object(
         id, lambda ledger, state: hold(ledger, state, caller(by), reason, case=case, held=not lift), attended=False

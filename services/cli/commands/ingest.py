@@ -11,7 +11,7 @@ from services.cli.verdict import print_verdict
 
 if TYPE_CHECKING:
     from projections.states import DeliveryState
-    from services.operations.deliveries import Result
+    from services.operations.intake.deliveries import Result
     from services.runtime.ledger import Ledger
 
 
@@ -35,7 +35,7 @@ def command(
     A delivery is a folder, a file, a tar, a zip or a BagIt bag. Its format is detected.
     """
     from services.cli.progress import progress
-    from services.operations import deliveries
+    from services.operations.intake import deliveries
     from services.runtime import stalls
     from services.workflow.warming import warm_up
 

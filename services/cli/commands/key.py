@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 def command(context: click.Context, as_json: bool) -> None:
     """Print the ledger's public key on one line. The key is made on first use."""
     if context.invoked_subcommand is None:
-        from services.operations.sealing import public_key
+        from services.operations.keeping.sealing import public_key
 
         _print(sealing(public_key), as_json)
 
@@ -31,7 +31,7 @@ def command(context: click.Context, as_json: bool) -> None:
 @json_option
 def rotate(reason: str, lost: bool, new_tree: bool, by: str | None, as_json: bool) -> None:
     """Sign with a new key from now on, and destroy the old private key. Earlier bundles stay valid."""
-    from services.operations.sealing import rotate_key
+    from services.operations.keeping.sealing import rotate_key
 
     if new_tree and not reason.strip():
         raise click.UsageError("Giving up the tree needs a --reason, which every later `kroniek verify` shows.")

@@ -11,7 +11,7 @@ from services.cli.output import emit, say, size, table, when
 @json_option
 def command(status: str | None, as_json: bool) -> None:
     """List the deliveries, and the AIPs that each became."""
-    from services.operations.listing import deliveries
+    from services.operations.finding.listing import deliveries
 
     found = reading(lambda ledger: deliveries(ledger, status))
     if as_json:

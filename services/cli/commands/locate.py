@@ -12,7 +12,7 @@ from services.cli.output import complain, emit, table, when
 @json_option
 def command(text: str, limit: int, as_json: bool) -> int:
     """List every object with this identifier, producer's identifier, path, title or checksum."""
-    from services.operations import lookup
+    from services.operations.finding import lookup
 
     found = reading(lambda ledger: lookup.search(ledger, text, limit + 1))
     if as_json:

@@ -19,7 +19,7 @@ def copy(to: str | None, as_json: bool) -> int:
 
     While `serve` or `work` runs this only copies. Stop them and run it again, to copy the rest and switch.
     """
-    from services.operations.log_move import move_to_kafka
+    from services.operations.keeping.log_move import move_to_kafka
     from services.runtime.settings import Settings
 
     given = settings()

@@ -10,7 +10,7 @@ from services.cli.output import emit, say, size, table, when
 
 if TYPE_CHECKING:
     from projections.orders import Order
-    from services.operations.callers import Caller
+    from services.operations.identity.callers import Caller
     from services.runtime.ledger import Ledger
 
 output_option = click.option(
@@ -32,7 +32,7 @@ def command() -> None:
 
 
 def _caller(by: str | None, groups: tuple[str, ...] = ()) -> "Caller":
-    from services.operations.callers import Caller, Role
+    from services.operations.identity.callers import Caller, Role
 
     return Caller(caller(by).name, Role.OPERATOR, groups=groups)
 
@@ -65,7 +65,7 @@ def place(groups: tuple[str, ...], output: Path | None, by: str | None, as_json:
     """Order an AIP, or entities, representations and files of one delivery, and wait for the answer."""
     from events.errors import Refused
     from events.terms import toml
-    from services.operations import dip_export, orders
+    from services.operations.access import dip_export, orders
     from services.storage import durable
 
     try:
@@ -91,7 +91,7 @@ def place(groups: tuple[str, ...], output: Path | None, by: str | None, as_json:
 @json_option
 def fetch(id: str, output: Path | None, as_json: bool) -> int:
     """Show how an order stands, and with -o write its DIP."""
-    from services.operations import dip_export, orders
+    from services.operations.access import dip_export, orders
     from services.storage import durable
 
     async def work(ledger: "Ledger") -> "Order":
@@ -114,7 +114,7 @@ def licence(id: str, granted: bool | None, note: str, by: str | None, as_json: b
     """Decide on an order that waits for a licence."""
     if granted is None:
         raise click.UsageError("The decision is missing. Give --grant or --deny.")
-    from services.operations import orders
+    from services.operations.access import orders
 
     async def work(ledger: "Ledger") -> "Order":
         await orders.decide(ledger, _caller(by), id, granted, note)
@@ -129,7 +129,7 @@ def licence(id: str, granted: bool | None, note: str, by: str | None, as_json: b
 @json_option
 def list_(waiting: bool, as_json: bool) -> None:
     """List the orders, newest first."""
-    from services.operations import orders
+    from services.operations.access import orders
 
     status = "waiting" if waiting else None
     found = reading(lambda ledger: orders.listed(ledger, _caller(None), status, limit=2**31)).items  # type: ignore[arg-type]
@@ -148,7 +148,7 @@ def list_(waiting: bool, as_json: bool) -> None:
 def agreement(file: Path | None, by: str | None, as_json: bool) -> None:
     """Register the order agreement in FILE, or without one list those in force."""
     from events.terms import toml
-    from services.operations import order_agreements
+    from services.operations.access import order_agreements
 
     if file:
         text = toml.read_text(file)

@@ -13,7 +13,7 @@ from services.cli.output import emit, say, table, when
 
 if TYPE_CHECKING:
     from events.terms.policy import Policy
-    from services.operations.policy import Difference
+    from services.operations.terms.policy import Difference
     from services.runtime.ledger import Ledger
 
 
@@ -29,7 +29,7 @@ def show(version: int | None, as_json: bool) -> None:
     """Print the policy in force, or an earlier version, as TOML."""
     from events.names import printable
     from events.terms.policy import default_policy_text
-    from services.operations import policy
+    from services.operations.terms import policy
 
     found = reading(lambda ledger: policy.version(ledger, version))
     text = found.text if found else default_policy_text()
@@ -50,7 +50,7 @@ def set_(file: Path, reason: str, by: str | None, as_json: bool) -> None:
     """Put a new version in force, for deliveries from now on. It reprocesses nothing."""
     from events.terms import toml
     from events.terms.policy import parse_policy
-    from services.operations import policy
+    from services.operations.terms import policy
 
     text = toml.read_text(file)
     parse_policy(text, str(file))
@@ -73,7 +73,7 @@ def set_(file: Path, reason: str, by: str | None, as_json: bool) -> None:
 def history(as_json: bool) -> None:
     """List the versions, with who set each and why."""
     from projections import terms
-    from services.operations import policy
+    from services.operations.terms import policy
 
     versions = reading(lambda ledger: terms.history(ledger.db, "policy"))
     if as_json:
@@ -99,7 +99,7 @@ def diff(sides: tuple[str, ...], as_json: bool) -> None:
     """
     from events.terms import toml
     from events.terms.policy import parse_policy
-    from services.operations import policy
+    from services.operations.terms import policy
 
     if len(sides) > 2:
         raise click.UsageError("Name at most two policies.")

@@ -28,7 +28,8 @@ def command(
 ) -> None:
     """Record a person's verdict on the quality of a file."""
     from events.details.quality import Reviewed
-    from services.operations import lookup, quality_control
+    from services.operations.finding import lookup
+    from services.operations.keeping import quality_control
 
     async def work(ledger: "Ledger") -> "Event":
         reviewed = Reviewed(verdict == "ok", _IS_OK[audio], _IS_OK[video], comment)

@@ -8,7 +8,7 @@ from services.cli.invocation import json_option, run, settings
 from services.cli.output import count, emit, say
 
 if TYPE_CHECKING:
-    from services.operations.recovery import Recovery
+    from services.operations.keeping.recovery import Recovery
 
 
 @click.command("recover")
@@ -19,7 +19,7 @@ def command(storage: str, as_json: bool) -> int:
 
     The events go to the log that the settings name. The location stays in use.
     """
-    from services.operations.recovery import recover
+    from services.operations.keeping.recovery import recover
 
     report = run(recover(settings(), storage), warnings=True)
     emit(report) if as_json else _print(report)

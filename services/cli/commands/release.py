@@ -9,7 +9,7 @@ from services.cli.output import count, emit
 from services.cli.verdict import print_verdict
 
 if TYPE_CHECKING:
-    from services.operations.deliveries import Result
+    from services.operations.intake.deliveries import Result
     from services.runtime.ledger import Ledger
 
 
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 @json_option
 def command(id: str, by: str, reason: str, as_json: bool) -> int:
     """Take in a rejected or quarantined delivery as it is, and wait for the result."""
-    from services.operations import deliveries, failed
+    from services.operations.intake import deliveries, failed
 
     if not by.strip():
         raise click.UsageError("--by is empty. Name the person who answers for the release.")

@@ -9,7 +9,7 @@ from services.cli.invocation import json_option, reading
 from services.cli.output import emit, say, when
 
 if TYPE_CHECKING:
-    from services.operations.replay import Happening
+    from services.operations.lifecycle.replay import Happening
     from services.runtime.ledger import Ledger
 
 INDENT = " " * 6
@@ -23,7 +23,8 @@ def command(id: str, as_json: bool) -> None:
 
     ID is an identifier, a producer's identifier, a path, a title or a checksum.
     """
-    from services.operations import lookup, replay
+    from services.operations.finding import lookup
+    from services.operations.lifecycle import replay
 
     async def work(ledger: "Ledger") -> None:
         state = await lookup.find(ledger, id)

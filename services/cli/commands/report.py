@@ -27,7 +27,7 @@ def command(
 ) -> None:
     """Report on a period: deliveries, formats, fixity, copies, incidents, skipped checks, policy, refused access."""
     from services.evidence.documents import render
-    from services.operations import lookup
+    from services.operations.finding import lookup
     from services.operations.report import report
     from services.storage import durable
 

@@ -25,9 +25,9 @@ def command(policy: Path | None, redo: tuple[str, ...], **options: Any) -> int:
     """
     from events.terms import toml
     from events.terms.policy import parse_policy
-    from services.operations import reprocessing
+    from services.operations.reprocessing import plans
 
     if policy and not options["dry_run"]:
         raise click.UsageError("--policy goes with --dry-run. To put it in force, run `kroniek policy set` first.")
     proposed = parse_policy(toml.read_text(policy), str(policy)) if policy else None
-    return plan_and_run(lambda ledger, chosen: reprocessing.plan(ledger, chosen, policy=proposed, redo=redo), **options)
+    return plan_and_run(lambda ledger, chosen: plans.plan(ledger, chosen, policy=proposed, redo=redo), **options)

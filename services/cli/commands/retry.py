@@ -14,6 +14,6 @@ def command(**options: Any) -> int:
 
     A stall needs no retry: it is tried again by itself until the environment has mended.
     """
-    from services.operations import reprocessing
+    from services.operations.reprocessing import plans
 
-    return plan_and_run(reprocessing.plan_retry, **options)
+    return plan_and_run(plans.plan_retry, **options)

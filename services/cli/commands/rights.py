@@ -27,7 +27,8 @@ def command() -> None:
 @json_option
 def show(id: str, as_json: bool) -> None:
     """Number the entity's own statements."""
-    from services.operations import lookup, revisions
+    from services.operations.finding import lookup
+    from services.operations.keeping import revisions
 
     async def work(ledger: "Ledger") -> "EntityState":
         return await revisions.entity_of(ledger, await lookup.find(ledger, id))
@@ -63,7 +64,7 @@ def show(id: str, as_json: bool) -> None:
 def add(id: str, replace: tuple[int, ...], reason: str, by: str | None, as_json: bool, **statement: Any) -> None:
     """Add a statement. All below the entity inherits it."""
     from events.details.structure import Rights
-    from services.operations.revisions import change_rights
+    from services.operations.keeping.revisions import change_rights
 
     added = [Rights(**statement)]
     changed = changing_object(
@@ -80,7 +81,7 @@ def add(id: str, replace: tuple[int, ...], reason: str, by: str | None, as_json:
 @json_option
 def remove(id: str, numbers: tuple[int, ...], reason: str, by: str | None, as_json: bool) -> None:
     """Remove statements, by the numbers that `rights show` gives."""
-    from services.operations.revisions import change_rights
+    from services.operations.keeping.revisions import change_rights
 
     changed = changing_object(
         id, lambda ledger, state: change_rights(ledger, state, caller(by), reason, removed=numbers)

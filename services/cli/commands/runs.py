@@ -9,7 +9,7 @@ from services.cli.output import emit, say, table, when
 from services.cli.reprocessing import done_of, print_report, reason_option, see_through
 
 if TYPE_CHECKING:
-    from services.operations.runs import Order, Report
+    from services.operations.reprocessing.runs import Order, Report
     from services.runtime.ledger import Ledger
 
 ORDERS: dict["Order", str] = {
@@ -28,7 +28,7 @@ def command(context: click.Context, as_json: bool) -> None:
     if context.invoked_subcommand:
         return
     from projections.runs import every
-    from services.operations import runs
+    from services.operations.reprocessing import runs
 
     async def listed(ledger: "Ledger") -> list[dict[str, Any]]:
         return [await runs.progress(ledger, run) for run in await every(ledger.db)]
@@ -51,7 +51,7 @@ def command(context: click.Context, as_json: bool) -> None:
 @json_option
 def show(id: str | None, as_json: bool) -> None:
     """Show how far a run is, and what it changed."""
-    from services.operations import runs
+    from services.operations.reprocessing import runs
 
     async def work(ledger: "Ledger") -> "Report":
         return await runs.report(ledger, await runs.find(ledger, id))
@@ -68,7 +68,7 @@ def _add_order(order: "Order") -> None:
     @by_option
     @json_option
     def steer(id: str | None, wait: bool, reason: str, by: str | None, as_json: bool) -> int:
-        from services.operations import runs
+        from services.operations.reprocessing import runs
 
         async def give(ledger: "Ledger") -> "Report":
             run = await runs.steer(ledger, await runs.find(ledger, id), order, caller(by), reason)

@@ -40,7 +40,7 @@ _HIDDEN = {"id", "category", "name", "title", "path", "problems", "steps", "chec
 @json_option
 def command(id: str, at: str | None, as_json: bool) -> None:
     """Show a delivery, AIP, entity or file, now or as it stood."""
-    from services.operations import lookup, views
+    from services.operations.finding import lookup, views
 
     async def work(ledger: "Ledger") -> dict[str, Any]:
         return await views.view(ledger, await lookup.find(ledger, id), await lookup.moment(ledger, at) if at else None)

@@ -15,7 +15,7 @@ AIPS_NAMED = 5
 @json_option
 def command(as_json: bool) -> None:
     """Show the holdings, their copies, and each processor's lag and stalls."""
-    from services.operations.status import status
+    from services.operations.oversight.status import status
 
     report = reading(status)
     emit(report) if as_json else _print(report)

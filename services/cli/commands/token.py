@@ -25,8 +25,8 @@ def create(
     name: str, role: str, producer: str, groups: tuple[str, ...], days: float, by: str | None, as_json: bool
 ) -> None:
     """Make a token for the person or system NAME. It is shown once."""
-    from services.operations import tokens
-    from services.operations.callers import Role
+    from services.operations.identity import tokens
+    from services.operations.identity.callers import Role
 
     made = reading(
         lambda ledger: tokens.create(
@@ -44,7 +44,7 @@ def create(
 @json_option
 def list_(as_json: bool) -> None:
     """List the tokens, without their secrets."""
-    from services.operations import tokens
+    from services.operations.identity import tokens
 
     found = reading(lambda ledger: tokens.every(ledger.db))
     if as_json:
@@ -69,7 +69,7 @@ def list_(as_json: bool) -> None:
 @json_option
 def revoke(id: str, as_json: bool) -> None:
     """End a token now."""
-    from services.operations import tokens
+    from services.operations.identity import tokens
 
     ended = reading(lambda ledger: tokens.revoke(ledger.db, id))
     emit(ended) if as_json else say(f"revoked  {ended.id}  {ended.name}")

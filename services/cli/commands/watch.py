@@ -35,9 +35,9 @@ def command(
     import asyncio
     from contextlib import suppress
 
-    from services.operations import deliveries
-    from services.operations.drop_folder import DropFolder
-    from services.operations.terms import current_agreement
+    from services.operations.intake import deliveries
+    from services.operations.intake.drop_folder import DropFolder
+    from services.operations.terms.versions import current_agreement
 
     drop = DropFolder(folder, caller(by), agreement, settle, marker)
 

@@ -18,10 +18,10 @@ from projections.seals import Signed
 from projections.states import State
 from services.evidence import bundle, documents
 from services.evidence.bundle import BundleWriter, Earlier, Manifest, Subject
-from services.operations import sealing
 from services.operations.audit.account import Account
 from services.operations.audit.proofs import Prover
 from services.operations.audit.selection import select
+from services.operations.keeping import sealing
 from services.packages import premis
 from services.runtime.ledger import Ledger
 from services.storage import durable

@@ -12,7 +12,7 @@ from projections.states import FileState
 from services.evidence import bundle
 from services.evidence.bundle import Manifest
 from services.evidence.documents import Cell, Document, Section
-from services.operations.replay import Happening, Narrator
+from services.operations.lifecycle.replay import Happening, Narrator
 
 # Past this many rows a report is no longer read. Failures and warnings get as many again.
 ROWS = 2000

@@ -7,7 +7,7 @@ from events.errors import WrongUsage
 from events.terms.toml import nearest
 from projections import seals
 from services.evidence.documents import Cell, Document
-from services.operations.lookup import Period
+from services.operations.finding.lookup import Period
 from services.operations.report import holdings, incidents, intake, oversight
 from services.operations.report.reading import Reading
 from services.runtime.ledger import Ledger

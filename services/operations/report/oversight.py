@@ -7,7 +7,7 @@ from events.details.service import AccessRefused
 from events.vocabulary import Outcome, Step
 from projections import seals, terms
 from services.evidence.documents import Cell, Section
-from services.operations import changes
+from services.operations.lifecycle import changes
 from services.operations.report.reading import Reading
 
 

@@ -12,7 +12,7 @@ from projections import history, objects, terms, trail
 from projections.contract import Pool
 from projections.history import Moment
 from projections.states import AipState, State
-from services.operations.lookup import Period
+from services.operations.finding.lookup import Period
 
 S = TypeVar("S", bound=State)
 _EVENTS = """

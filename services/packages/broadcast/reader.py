@@ -9,13 +9,13 @@ from events.model import Problem, error, warning
 from events.names import extension
 from events.terms.agreement import Agreement
 from services.packages import folder
-from services.packages.accompanying import content_of, is_litter, likely_content
 from services.packages.broadcast.completeness import number, problems_of
 from services.packages.broadcast.programmes import ESSENCE, SUBTITLES, Programme, sort_out
-from services.packages.checksum_lines import column_key
-from services.packages.metadata_csv import PLACES
-from services.packages.model import Entity, Member, Package, Representation
-from services.packages.tree import Tree
+from services.packages.reading.accompanying import content_of, is_litter, likely_content
+from services.packages.reading.checksum_lines import column_key
+from services.packages.reading.metadata_csv import PLACES
+from services.packages.reading.model import Entity, Member, Package, Representation
+from services.packages.reading.tree import Tree
 
 _MEASURABLE = {"duration": "duration", "width": "width", "height": "height"} | {
     f"timecode{end}": f"timecode_{end}" for end in ("in", "out")

@@ -2,8 +2,8 @@
 
 from services.packages.eark.reader import read, recognises
 from services.packages.eark.writer import write
-from services.packages.holding import Writer
-from services.packages.model import Reader
+from services.packages.reading.model import Reader
+from services.packages.writing.holding import Writer
 
 READER = Reader("eark", rank=10, recognises=recognises, read=read)
 WRITER = Writer("eark", write)

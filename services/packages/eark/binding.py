@@ -5,9 +5,9 @@ from contextlib import suppress
 
 from events.details.structure import Field
 from events.model import warning
-from services.packages.checksums import UnreadableChecksum, read_checksum
 from services.packages.eark.provenance import Object, Provenance
-from services.packages.model import Entity, Member, Package, Representation
+from services.packages.reading.checksums import UnreadableChecksum, read_checksum
+from services.packages.reading.model import Entity, Member, Package, Representation
 
 Target = Entity | Representation | Member
 

@@ -3,9 +3,9 @@
 from lxml import etree
 
 from events.details.structure import Field
-from services.packages.licences import rights_of
-from services.packages.model import Entity
-from services.packages.xml import local_name, own_text, text_of
+from services.packages.reading.licences import rights_of
+from services.packages.reading.model import Entity
+from services.packages.reading.xml import local_name, own_text, text_of
 
 # EAD's list of components describes the parts, not the whole. The file itself is always kept.
 _LEFT_OUT = frozenset({"dsc"})

@@ -9,11 +9,11 @@ from lxml import etree
 
 from events.model import Problem, Severity
 from events.names import to_text
-from services.packages.checksums import UnreadableChecksum, read_checksum
-from services.packages.lookup import Names
-from services.packages.markup import XLINK
-from services.packages.model import Package
-from services.packages.xml import local_name
+from services.packages.reading.checksums import UnreadableChecksum, read_checksum
+from services.packages.reading.lookup import Names
+from services.packages.reading.model import Package
+from services.packages.reading.xml import local_name
+from services.packages.writing.markup import XLINK
 
 METS = "http://www.loc.gov/METS/"
 CSIP = "https://DILCIS.eu/XML/METS/CSIPExtensionMETS"

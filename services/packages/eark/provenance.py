@@ -9,10 +9,10 @@ from msgspec import structs
 
 from events.model import Agent
 from events.vocabulary import EVENT_TYPE_CODES
-from services.packages.markup import XSI
-from services.packages.model import PastEvent
-from services.packages.outcomes import UNKNOWN_DATE, outcome_named
-from services.packages.xml import text_of
+from services.packages.reading.model import PastEvent
+from services.packages.reading.outcomes import UNKNOWN_DATE, outcome_named
+from services.packages.reading.xml import text_of
+from services.packages.writing.markup import XSI
 
 NAMESPACES = ("http://www.loc.gov/premis/v3", "info:lc/xmlns/premis-v2")
 

@@ -10,18 +10,19 @@ from events.details.structure import Field, Role
 from events.model import error, warning
 from events.terms.agreement import Agreement
 from events.text import marked_encoding
-from services.packages import outline, xml
-from services.packages.accompanying import is_litter
+from services.packages import outline
 from services.packages.eark import description, requirements
 from services.packages.eark.binding import Target, bind_events, bind_objects
 from services.packages.eark.document import METS, Document, attribute
 from services.packages.eark.provenance import Provenance, is_premis
 from services.packages.eark.requirements import select
-from services.packages.lookup import Names
-from services.packages.model import Entity, Member, Package, Representation
-from services.packages.tree import Tree
-from services.packages.xml import text_of
-from services.packages.xsd import agreed_faults
+from services.packages.reading import xml
+from services.packages.reading.accompanying import is_litter
+from services.packages.reading.lookup import Names
+from services.packages.reading.model import Entity, Member, Package, Representation
+from services.packages.reading.tree import Tree
+from services.packages.reading.xml import text_of
+from services.packages.reading.xsd import agreed_faults
 
 OUTLINE = f"metadata/other/{outline.NAME}"
 HEAD_SIZE = 65_536

@@ -8,8 +8,8 @@ from lxml import etree
 
 from events.model import Severity
 from services.packages.eark.document import METS, SIP_PROFILE, Document, attribute, where
-from services.packages.edtf import is_moment
-from services.packages.xml import text_of
+from services.packages.reading.edtf import is_moment
+from services.packages.reading.xml import text_of
 
 
 class Needs(NamedTuple):

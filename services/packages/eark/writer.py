@@ -15,12 +15,12 @@ from events.model import KRONIEK
 from events.names import to_bytes
 from projections.states import FileState
 from services.packages import outline, premis
-from services.packages.crosswalk import dublin_core
 from services.packages.eark.document import CSIP, METS, SIP_PROFILE
 from services.packages.eark.reader import OUTLINE
-from services.packages.holding import Holding
-from services.packages.markup import XLINK, Node, build, document
-from services.packages.outgoing import Outgoing, Places, Tally, own_paths, stored, write_below
+from services.packages.writing.crosswalk import dublin_core
+from services.packages.writing.holding import Holding
+from services.packages.writing.markup import XLINK, Node, build, document
+from services.packages.writing.outgoing import Outgoing, Places, Tally, own_paths, stored, write_below
 
 DC_TERMS = "http://purl.org/dc/terms/"
 DESCRIPTION = "metadata/descriptive/dc.xml"

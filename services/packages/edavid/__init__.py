@@ -2,8 +2,8 @@
 
 from services.packages.edavid.reader import read, recognises
 from services.packages.edavid.writer import write
-from services.packages.holding import Writer
-from services.packages.model import Reader
+from services.packages.reading.model import Reader
+from services.packages.writing.holding import Writer
 
 READER = Reader("edavid", rank=50, recognises=recognises, read=read)
 WRITER = Writer("edavid", write)

@@ -9,9 +9,9 @@ from lxml import etree
 from events.details.structure import Field, Rights
 from events.model import Agent
 from services.packages.edavid.schema import ESSENTIAL, ISAD
-from services.packages.model import Entity, PastEvent
-from services.packages.outcomes import UNKNOWN_DATE, outcome_named
-from services.packages.xml import local_name
+from services.packages.reading.model import Entity, PastEvent
+from services.packages.reading.outcomes import UNKNOWN_DATE, outcome_named
+from services.packages.reading.xml import local_name
 
 Report = Callable[[str, str], None]
 

@@ -11,18 +11,18 @@ from events.model import Problem, Severity, error
 from events.names import extension, to_bytes, to_text
 from events.terms.agreement import Agreement
 from events.text import marked_encoding
-from services.packages import xml
-from services.packages.accompanying import content_of, drop_needless_warnings, likely_content, open_package
-from services.packages.checksums import UnreadableChecksum, read_checksum
 from services.packages.edavid import description
 from services.packages.edavid.description import text
 from services.packages.edavid.scanning import Container, scan
 from services.packages.edavid.schema import container_schema
-from services.packages.model import Embedded, Entity, Member, Package, Representation
-from services.packages.outgoing import Places
+from services.packages.reading import xml
+from services.packages.reading.accompanying import content_of, drop_needless_warnings, likely_content, open_package
+from services.packages.reading.checksums import UnreadableChecksum, read_checksum
+from services.packages.reading.model import Embedded, Entity, Member, Package, Representation
+from services.packages.reading.tree import Tree
+from services.packages.reading.xsd import agreed_faults, violations
 from services.packages.source.listing import DEPTH_LIMIT, FILE_LIMIT, PATH_LIMIT
-from services.packages.tree import Tree
-from services.packages.xsd import agreed_faults, violations
+from services.packages.writing.outgoing import Places
 
 SIGNATURE = Field("signature", "true")
 _PARTS = re.compile(r"<(\w+:)?identifier\b.*<(\w+:)?record\b", re.DOTALL)

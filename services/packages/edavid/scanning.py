@@ -15,8 +15,8 @@ from xml.sax.saxutils import quoteattr
 
 from lxml import etree
 
-from services.packages import xml
-from services.packages.tree import Tree
+from services.packages.reading import xml
+from services.packages.reading.tree import Tree
 
 BLOCK = 2**18
 _SEPARATOR = "\x1f"

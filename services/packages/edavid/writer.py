@@ -17,9 +17,9 @@ from events.vocabulary import Outcome
 from projections.states import EntityState, FileState
 from services.packages.edavid.reader import SIGNATURE
 from services.packages.edavid.schema import ESSENTIAL, ISAD, NAMESPACES
-from services.packages.holding import Holding
-from services.packages.markup import Node, optional
-from services.packages.outgoing import Places, own_paths, stored
+from services.packages.writing.holding import Holding
+from services.packages.writing.markup import Node, optional
+from services.packages.writing.outgoing import Places, own_paths, stored
 
 BYTES_PER_LINE = 57  # 76 characters, as in RFC 2045
 SIGNATURES = frozenset({"p7s", "sig", "asc", "xades", "cades", "tsr"})

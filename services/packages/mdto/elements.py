@@ -1,6 +1,6 @@
 """The elements of MDTO-XML 1.0 and 1.0.1: their order, how often they occur, and what they hold."""
 
-from services.packages.grammar import Grammar, Text, matching, moment
+from services.packages.reading.grammar import Grammar, Text, matching, moment
 
 NAMESPACE = "https://www.nationaalarchief.nl/mdto"
 

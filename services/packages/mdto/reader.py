@@ -6,16 +6,16 @@ from functools import partial
 from events.details.structure import Claim, Field
 from events.model import Problem, error, warning
 from events.terms.agreement import Agreement
-from services.packages import sidecars, xml
-from services.packages.checksums import UnreadableChecksum, read_checksum
-from services.packages.grammar import Record, value_at
-from services.packages.markup import XSI
 from services.packages.mdto import meaning, rules
 from services.packages.mdto.elements import LATEST, VERSIONS
-from services.packages.model import Entity, Member, Package
-from services.packages.sidecars import FILE_KIND, Naming, Node
-from services.packages.tree import Tree
-from services.packages.xsd import agreed_faults
+from services.packages.reading import sidecars, xml
+from services.packages.reading.checksums import UnreadableChecksum, read_checksum
+from services.packages.reading.grammar import Record, value_at
+from services.packages.reading.model import Entity, Member, Package
+from services.packages.reading.sidecars import FILE_KIND, Naming, Node
+from services.packages.reading.tree import Tree
+from services.packages.reading.xsd import agreed_faults
+from services.packages.writing.markup import XSI
 
 # The specification itself spells the endings in several ways.
 NAMING = Naming("mdto", "MDTO", re.compile(r"(\.bestand)?\.mdto\.xml\Z", re.I), ".MDTO.xml", ".bestand.MDTO.xml", False)

@@ -3,9 +3,9 @@
 from collections.abc import Iterator, Sequence
 
 from events.model import Problem, error, warning
-from services.packages.grammar import Record
 from services.packages.mdto.meaning import Identity, Reference, identities, level_of, references
-from services.packages.sidecars import FILE_KIND, FORBIDDEN, Node, forbidden_in, name_of
+from services.packages.reading.grammar import Record
+from services.packages.reading.sidecars import FILE_KIND, FORBIDDEN, Node, forbidden_in, name_of
 
 NAME_LIMIT = 255
 

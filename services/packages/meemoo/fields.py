@@ -8,9 +8,9 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 from events.model import Severity
-from services.packages.edtf import TIME, is_day, is_edtf, is_moment
-from services.packages.licences import licence_named
 from services.packages.meemoo import vocabulary
+from services.packages.reading.edtf import TIME, is_day, is_edtf, is_moment
+from services.packages.reading.licences import licence_named
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ from events.model import Agent, person
 from events.vocabulary import Outcome
 from services.packages.meemoo.fields import DEVICES
 from services.packages.meemoo.sidecar import Sidecar
-from services.packages.model import PastEvent
-from services.packages.outcomes import UNKNOWN_DATE, outcome_named
+from services.packages.reading.model import PastEvent
+from services.packages.reading.outcomes import UNKNOWN_DATE, outcome_named
 
 
 class Treatment(NamedTuple):

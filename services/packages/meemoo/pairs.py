@@ -4,10 +4,10 @@ import posixpath
 from collections.abc import Collection, Iterable
 
 from events.names import caseless, extension
-from services.packages import xml
-from services.packages.lookup import Names
 from services.packages.meemoo.sidecar import Sidecar
-from services.packages.tree import Tree
+from services.packages.reading import xml
+from services.packages.reading.lookup import Names
+from services.packages.reading.tree import Tree
 
 # These go with the essence of the same name, and are not what its checksum is of.
 COLLATERALS = frozenset({"srt", "stl", "vtt", "890", "txt", "ttml"})

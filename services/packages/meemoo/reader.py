@@ -7,17 +7,18 @@ from events.details.structure import Field
 from events.model import error
 from events.names import extension
 from events.terms.agreement import Agreement
-from services.packages import eark, outline, xml
-from services.packages.accompanying import content_of, drop_needless_warnings, likely_content, open_package
-from services.packages.checksums import UnreadableChecksum, read_checksum
-from services.packages.licences import rights_of
+from services.packages import eark, outline
 from services.packages.meemoo.history import carrier_history, file_history
 from services.packages.meemoo.pairs import find_sidecars, is_viaa, pair
 from services.packages.meemoo.relations import nest
 from services.packages.meemoo.sidecar import Sidecar, read_sidecar
-from services.packages.model import Entity, Member, Package, Representation
-from services.packages.tree import Tree
-from services.packages.xsd import agreed_faults
+from services.packages.reading import xml
+from services.packages.reading.accompanying import content_of, drop_needless_warnings, likely_content, open_package
+from services.packages.reading.checksums import UnreadableChecksum, read_checksum
+from services.packages.reading.licences import rights_of
+from services.packages.reading.model import Entity, Member, Package, Representation
+from services.packages.reading.tree import Tree
+from services.packages.reading.xsd import agreed_faults
 
 # A delivery has a sidecar for each essence file, which may have subtitles. With fewer it is a folder that holds one.
 FILES_PER_SIDECAR = 4

@@ -3,7 +3,7 @@
 from collections.abc import Iterator, Sequence
 
 from services.packages.meemoo.sidecar import Sidecar
-from services.packages.model import Entity
+from services.packages.reading.model import Entity
 
 DEPTH_LIMIT = 100
 

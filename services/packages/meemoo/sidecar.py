@@ -7,7 +7,7 @@ from lxml import etree
 from events.details.structure import Field
 from events.model import Problem, Severity
 from services.packages.meemoo.fields import ELEMENTS, ITEMS, KEYWORDS_FOR_DESCRIPTION, REQUIRED, Element, item_key
-from services.packages.xml import local_name, own_text, text_of
+from services.packages.reading.xml import local_name, own_text, text_of
 
 
 @dataclass

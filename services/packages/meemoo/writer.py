@@ -13,13 +13,13 @@ from events.errors import Refused
 from events.names import for_xml
 from projections.states import EntityState
 from services.packages import outline
-from services.packages.crosswalk import dublin_core
-from services.packages.edtf import is_edtf
-from services.packages.holding import Holding
-from services.packages.licences import licence_named
 from services.packages.meemoo import vocabulary
-from services.packages.outcomes import UNKNOWN_DATE
-from services.packages.outgoing import Outgoing, Places, Tally, own_paths, stored, write_folder
+from services.packages.reading.edtf import is_edtf
+from services.packages.reading.licences import licence_named
+from services.packages.reading.outcomes import UNKNOWN_DATE
+from services.packages.writing.crosswalk import dublin_core
+from services.packages.writing.holding import Holding
+from services.packages.writing.outgoing import Outgoing, Places, Tally, own_paths, stored, write_folder
 
 # The elements of the partner schema. Children stand in the order that it asks for.
 REQUIRED = ("CP", "CP_id", "dc_identifier_localid", "md5", "dc_title", "dcterms_created")

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import IO
 
-from services.packages.holding import Holding, Writer
-from services.packages.markup import XSI, document
 from services.packages.premis import events, objects, rights
+from services.packages.writing.holding import Holding, Writer
+from services.packages.writing.markup import XSI, document
 
 NAMESPACE = "http://www.loc.gov/premis/v3"
 _ROOT = {

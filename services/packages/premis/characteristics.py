@@ -8,7 +8,7 @@ from events.details.formats import Characterised, Identified, Stream
 from events.model import Scalar
 from events.vocabulary import DIGEST_NAMES
 from projections.states import FileState
-from services.packages.markup import Node, optional
+from services.packages.writing.markup import Node, optional
 
 PROPERTIES = "urn:kroniek:properties:1"
 etree.register_namespace("kroniek", PROPERTIES)

@@ -7,8 +7,8 @@ from events.details.structure import Recalled
 from events.ids import derived_id
 from events.model import Agent, Event
 from events.vocabulary import EVENT_TYPE_CODES, EVENT_TYPE_URI
-from services.packages.markup import BLANK, Form, Node, optional
 from services.packages.premis.identifiers import identifier
+from services.packages.writing.markup import BLANK, Form, Node, optional
 
 FORMS = 200
 # The Library of Congress spells it so.

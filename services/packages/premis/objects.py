@@ -5,10 +5,10 @@ from collections.abc import Iterator
 from events.ids import bitstream_id
 from projections.states import FileState
 from services.packages.aip_layout import logical_path
-from services.packages.holding import Holding
-from services.packages.markup import XSI, Node
 from services.packages.premis import characteristics
 from services.packages.premis.identifiers import identifier
+from services.packages.writing.holding import Holding
+from services.packages.writing.markup import XSI, Node
 
 
 def _object(category: str, id: str, *units: Node | None) -> Node:

@@ -4,9 +4,9 @@ from collections.abc import Iterator
 
 from events.details.structure import Rights
 from events.ids import derived_id
-from services.packages.holding import Holding
-from services.packages.markup import Node, optional
 from services.packages.premis.identifiers import identifier
+from services.packages.writing.holding import Holding
+from services.packages.writing.markup import Node, optional
 
 UNKNOWN = "unknown"
 

@@ -8,7 +8,7 @@ from typing import IO, NoReturn
 
 from events.details.intake import Folder
 from events.model import Problem, error
-from services.packages.tree import Tree
+from services.packages.reading.tree import Tree
 
 FILE_LIMIT = 1_000_000
 PATH_LIMIT = 32_768

@@ -1,11 +1,11 @@
 """ToPX 2.3, as the Nationaal Archief takes it in: a sidecar export, or one RIP file."""
 
 from events.terms.agreement import Agreement
-from services.packages import sidecars
-from services.packages.holding import Writer
-from services.packages.model import Package, Reader
+from services.packages.reading import sidecars
+from services.packages.reading.model import Package, Reader
+from services.packages.reading.tree import Tree
 from services.packages.topx import export, rip, writer
-from services.packages.tree import Tree
+from services.packages.writing.holding import Writer
 
 
 def recognises(tree: Tree) -> bool:

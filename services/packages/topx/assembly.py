@@ -9,14 +9,14 @@ from lxml import etree
 from events.details.structure import Claim, Field
 from events.model import Problem, error, warning
 from events.terms.agreement import Agreement
-from services.packages.checksums import UnreadableChecksum, algorithm_label, read_checksum
-from services.packages.grammar import Record, value_at
-from services.packages.model import Entity, Member, Package
-from services.packages.sidecars import FILE_KIND, Node
+from services.packages.reading.checksums import UnreadableChecksum, algorithm_label, read_checksum
+from services.packages.reading.grammar import Record, value_at
+from services.packages.reading.model import Entity, Member, Package
+from services.packages.reading.sidecars import FILE_KIND, Node
+from services.packages.reading.xsd import agreed_faults
 from services.packages.topx import meaning
 from services.packages.topx.elements import LEVELS, TOPX
 from services.packages.topx.rules import GROUPS, identifier_of, level_of
-from services.packages.xsd import agreed_faults
 
 ALGORITHMS = ("md5", "sha1", "sha256", "sha512")  # §10
 _PUID = re.compile(r"(x-)?fmt/\d+")

@@ -6,8 +6,8 @@ from lxml import etree
 
 from events.details.structure import Field, Rights
 from events.names import for_xml
-from services.packages import openness
-from services.packages.grammar import NAMED_FIELD, Part
+from services.packages.reading import openness
+from services.packages.reading.grammar import NAMED_FIELD, Part
 from services.packages.topx import meaning
 from services.packages.topx.elements import NAME_LIMIT, NAMESPACE, TOPX, VALUE_LIMIT
 

@@ -2,7 +2,7 @@
 
 from functools import lru_cache
 
-from services.packages.grammar import Grammar, Text, matching, moment, one_of
+from services.packages.reading.grammar import Grammar, Text, matching, moment, one_of
 
 NAMESPACE = "http://www.nationaalarchief.nl/ToPX/v2.3"
 RIP_NAMESPACE = "http://www.nationaalarchief.nl/RIP/v0.3"

@@ -7,14 +7,14 @@ from functools import partial
 from events.model import Problem, error, warning
 from events.terms.agreement import Agreement
 from events.text import marked_encoding
-from services.packages import sidecars, xml
-from services.packages.grammar import Record
-from services.packages.model import Entity, Member, Package
-from services.packages.sidecars import FILE_KIND, Layout, Naming, Node
+from services.packages.reading import sidecars, xml
+from services.packages.reading.grammar import Record
+from services.packages.reading.model import Entity, Member, Package
+from services.packages.reading.sidecars import FILE_KIND, Layout, Naming, Node
+from services.packages.reading.tree import Tree
 from services.packages.topx import rules
 from services.packages.topx.assembly import assemble, read_record
 from services.packages.topx.elements import SUFFIX
-from services.packages.tree import Tree
 
 NAMING = Naming("topx", "ToPX", re.compile(r"\.metadata\Z", re.I), SUFFIX, SUFFIX, exact=True)
 

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from events.details.structure import Field, Rights
 from events.model import Agent
-from services.packages import openness
-from services.packages.grammar import Record, value_at
-from services.packages.model import PastEvent
-from services.packages.openness import first_day, last_day, plain
+from services.packages.reading import openness
+from services.packages.reading.grammar import Record, value_at
+from services.packages.reading.model import PastEvent
+from services.packages.reading.openness import first_day, last_day, plain
 from services.packages.topx.elements import NOT_CONFIDENTIAL
 
 RIGHTS_ELEMENTS = ("gebruiksrechten", "vertrouwelijkheid", "openbaarheid")

@@ -7,10 +7,10 @@ from dataclasses import dataclass, field
 from events.ids import derived_id
 from events.names import to_bytes, to_text
 from projections.states import EntityState, FileState
-from services.packages.holding import Holding
-from services.packages.sidecars import FORBIDDEN, name_of
+from services.packages.reading.sidecars import FORBIDDEN, name_of
 from services.packages.topx.elements import NAME_LIMIT, SUFFIX
 from services.packages.topx.rules import BELOW, GROUPS, RESERVED
+from services.packages.writing.holding import Holding
 
 _UNFIT = re.compile(f"[{re.escape(FORBIDDEN)}\x00-\x1f\ufffe\uffff]")
 # A file system takes 255 bytes, and the sidecar's ending and a number must fit too.

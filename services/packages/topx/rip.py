@@ -6,16 +6,16 @@ from lxml import etree
 
 from events.model import Problem, error, warning
 from events.terms.agreement import Agreement
-from services.packages import xml
-from services.packages.grammar import value_at
-from services.packages.lookup import Names
-from services.packages.model import Entity, Member, Package
-from services.packages.openness import plain
-from services.packages.sidecars import FILE_KIND, Node, name_of
+from services.packages.reading import xml
+from services.packages.reading.grammar import value_at
+from services.packages.reading.lookup import Names
+from services.packages.reading.model import Entity, Member, Package
+from services.packages.reading.openness import plain
+from services.packages.reading.sidecars import FILE_KIND, Node, name_of
+from services.packages.reading.tree import Tree
 from services.packages.topx import rules
 from services.packages.topx.assembly import assemble, file_names, read_record
 from services.packages.topx.elements import LEVELS, RIP, TOPX
-from services.packages.tree import Tree
 
 _UPWARD = ("hiërarchisch", "hierarchisch", "maakt deel uit van", "is onderdeel van", "onderdeel van")
 _DEPTHS = {level: depth for depth, level in enumerate(LEVELS)}

@@ -6,9 +6,9 @@ from datetime import UTC, datetime
 
 from events.model import Problem, error, warning
 from events.terms.agreement import Agreement
-from services.packages.sidecars import FORBIDDEN, Node, forbidden_in
+from services.packages.reading.sidecars import FORBIDDEN, Node, forbidden_in
+from services.packages.reading.tree import Tree
 from services.packages.topx.meaning import still_open
-from services.packages.tree import Tree
 
 FILE_LIMIT = 50_000
 RESERVED = frozenset({"CON", "PRN", "AUX", "NUL", *(f"{port}{n}" for port in ("COM", "LPT") for n in range(1, 10))})

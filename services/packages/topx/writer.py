@@ -13,15 +13,15 @@ from events.details.structure import Field, Recalled
 from events.errors import Refused
 from events.names import to_bytes
 from projections.states import FileState
-from services.packages.checksums import algorithm_label
 from services.packages.files import CHUNK
-from services.packages.holding import Holding
-from services.packages.openness import first_day
+from services.packages.reading.checksums import algorithm_label
+from services.packages.reading.openness import first_day
 from services.packages.topx.assembly import ALGORITHMS
 from services.packages.topx.compose import compose
 from services.packages.topx.elements import SUFFIX
 from services.packages.topx.outline import Item, Outline
 from services.packages.topx.rules import FILE_LIMIT
+from services.packages.writing.holding import Holding
 
 # §6: a text that says why takes the place of an empty file.
 REPLACEMENT = b"Dit bestand vervangt een leeg bestand (0 bytes).\nThis file replaces an empty file (0 bytes).\n"

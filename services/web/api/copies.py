@@ -5,7 +5,8 @@ from typing import Annotated, Any
 from msgspec import Meta, Struct
 
 from projections.copies import register
-from services.operations import copies, custody, fixity, sight
+from services.operations.identity import sight
+from services.operations.keeping import copies, custody, fixity
 from services.operations.paging import USUAL_LIMIT, Page, page_after
 from services.web.api.revisions import ChangedAips, changed
 from services.web.guard import Operating, Overseeing

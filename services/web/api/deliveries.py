@@ -8,7 +8,9 @@ from msgspec import Struct
 from events.errors import WrongUsage
 from projections.states import DeliveryState
 from projections.states.delivery import Status
-from services.operations import check, deliveries, failed, search, sight, uploads
+from services.operations.finding import search
+from services.operations.identity import sight
+from services.operations.intake import check, deliveries, failed, uploads
 from services.operations.paging import USUAL_LIMIT, Page, page_after
 from services.runtime.ledger import Ledger
 from services.web.guard import Delivering, Operating, Overseeing, Reading

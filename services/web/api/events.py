@@ -13,8 +13,10 @@ from events.errors import KroniekError, NotFound
 from events.vocabulary import Outcome, Step
 from projections import trail
 from projections.states import DeliveryState
-from services.operations import lookup, outside_events, sight
-from services.operations.callers import Caller, May
+from services.operations.finding import lookup
+from services.operations.identity import sight
+from services.operations.identity.callers import Caller, May
+from services.operations.keeping import outside_events
 from services.operations.paging import USUAL_LIMIT
 from services.runtime.database import DATABASE_FAULTS
 from services.web.guard import Reading, Recording, identify

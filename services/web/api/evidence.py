@@ -11,7 +11,10 @@ from events.errors import WrongUsage
 from events.notes import Checkpoint, PublicKey
 from projections import seals
 from services.evidence import documents
-from services.operations import audit, lookup, sealing, sight
+from services.operations import audit
+from services.operations.finding import lookup
+from services.operations.identity import sight
+from services.operations.keeping import sealing
 from services.operations.report import report
 from services.operations.verification import LedgerVerdict, verify_ledger
 from services.web.guard import Administering, Overseeing, SignedIn

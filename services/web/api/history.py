@@ -5,7 +5,9 @@ from typing import Annotated, Any
 from fastapi import Query
 
 from events.vocabulary import Outcome, Step
-from services.operations import lookup, replay, sight, stories, trail
+from services.operations.finding import lookup
+from services.operations.identity import sight
+from services.operations.lifecycle import replay, stories, trail
 from services.operations.paging import USUAL_LIMIT, Page
 from services.web.guard import Reading
 from services.web.parameters import Cursor, Limit, Since, Until

@@ -7,7 +7,9 @@ from fastapi import Depends, Query, Request, Response
 
 from projections import technical
 from projections.states import FileState
-from services.operations import export_download, lookup, presentation, search, sight
+from services.operations.access import export_download
+from services.operations.finding import lookup, presentation, search
+from services.operations.identity import sight
 from services.operations.paging import USUAL_LIMIT, Page, page_after, page_of
 from services.web.guard import Browsing, Overseeing, Reading
 from services.web.openapi import answering

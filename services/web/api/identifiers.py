@@ -5,8 +5,10 @@ from pathlib import Path
 from fastapi import HTTPException, Request, Response
 
 from projections.states import State
-from services.operations import exports, presentation, sight
-from services.operations.callers import Caller, May, require
+from services.operations.access import exports
+from services.operations.finding import presentation
+from services.operations.identity import sight
+from services.operations.identity.callers import Caller, May, require
 from services.web.guard import Browsing
 from services.web.negotiation import HTML, JSON, preferred
 from services.web.openapi import answering

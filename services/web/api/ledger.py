@@ -5,7 +5,7 @@ from typing import Any
 from msgspec import Struct
 
 from projections import trail
-from services.operations.status import status
+from services.operations.oversight.status import status
 from services.web.guard import Administering, Overseeing
 from services.web.routing import ApiRouter
 from services.web.site import TheLedger

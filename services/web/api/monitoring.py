@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 from fastapi import FastAPI, Request, Response
 
 from events.model import KRONIEK
-from services.operations import monitoring
+from services.operations.oversight import monitoring
 from services.web.guard import Overseeing, Public
 from services.web.openapi import answering
 from services.web.routing import ApiRouter, json_response

@@ -8,8 +8,8 @@ from msgspec import Meta, Struct
 from events.terms.toml import SIZE_LIMIT
 from projections.order_agreements import OrderTerms
 from projections.orders import Order, Status
-from services.operations import order_agreements, orders
-from services.operations.callers import Caller
+from services.operations.access import order_agreements, orders
+from services.operations.identity.callers import Caller
 from services.operations.paging import USUAL_LIMIT, Page
 from services.runtime.ledger import Ledger
 from services.web.guard import FollowingOrders, Operating, Ordering, Overseeing

@@ -9,9 +9,10 @@ from events.terms.policy import parse_policy
 from projections import objects
 from projections.groups import sizes
 from projections.runs import every
-from services.operations import groups, reprocessing, runs, search
+from services.operations.finding import search
 from services.operations.paging import USUAL_LIMIT, Page, page_after
-from services.operations.selection import Selection
+from services.operations.reprocessing import groups, plans, runs
+from services.operations.reprocessing.selection import Selection
 from services.runtime.ledger import Ledger
 from services.web.api.terms import Toml
 from services.web.guard import Operating, Overseeing
@@ -58,13 +59,13 @@ class Members(Struct, forbid_unknown_fields=True):
     reason: Text = ""
 
 
-async def _plan(ledger: Ledger, wanted: Reprocessing, policy: str | None = None) -> reprocessing.Plan:
+async def _plan(ledger: Ledger, wanted: Reprocessing, policy: str | None = None) -> plans.Plan:
     if not wanted.retry:
         proposed = None if policy is None else parse_policy(policy, "the policy")
-        return await reprocessing.plan(ledger, wanted.selection, policy=proposed, redo=wanted.redo)
+        return await plans.plan(ledger, wanted.selection, policy=proposed, redo=wanted.redo)
     if wanted.redo or policy is not None:
         raise WrongUsage("A retry asks only for the steps that gave no verdict. Leave out `redo` and `policy`.")
-    return await reprocessing.plan_retry(ledger, wanted.selection)
+    return await plans.plan_retry(ledger, wanted.selection)
 
 
 async def _report(ledger: Ledger, id: str, wait: float) -> runs.Report:
@@ -82,7 +83,7 @@ async def plan_run(_: Overseeing, ledger: TheLedger, body: PlanWanted) -> Planne
 @router.post("/runs", status_code=202)
 async def open_run(caller: Operating, ledger: TheLedger, body: RunWanted, wait: Wait = 0) -> Planned:
     plan = await _plan(ledger, body)
-    run = await reprocessing.open_run(ledger, plan, caller.agent, body.reason)
+    run = await plans.open_run(ledger, plan, caller.agent, body.reason)
     return Planned(list(plan.actions()), plan.totals(), await _report(ledger, run.id, wait) if run else None)
 
 

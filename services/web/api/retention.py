@@ -6,9 +6,10 @@ from typing import Annotated
 from fastapi import Query
 from msgspec import Struct
 
-from services.operations import custody, retention, sight
+from services.operations.identity import sight
+from services.operations.keeping import custody, retention
+from services.operations.keeping.retention import Retention
 from services.operations.paging import USUAL_LIMIT, Page, page_after
-from services.operations.retention import Retention
 from services.web.guard import Operating, Overseeing
 from services.web.parameters import Cursor, Limit, Name, Reasoned, Wait
 from services.web.routing import ApiRouter

@@ -9,7 +9,8 @@ from events.codec import to_json
 from events.details.quality import Reviewed
 from events.details.structure import Field, Rights
 from projections.states import AipState
-from services.operations import custody, quality_control, revisions, sight
+from services.operations.identity import sight
+from services.operations.keeping import custody, quality_control, revisions
 from services.web.guard import Operating, Reading
 from services.web.parameters import Reasoned, Text, Wait
 from services.web.routing import ApiRouter

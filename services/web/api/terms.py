@@ -12,8 +12,9 @@ from events.errors import NotFound
 from events.terms.policy import default_policy_text, parse_policy
 from events.terms.toml import SIZE_LIMIT
 from projections import terms
-from services.operations import agreements, policy, uploads
-from services.operations.callers import May
+from services.operations.identity.callers import May
+from services.operations.intake import uploads
+from services.operations.terms import agreements, policy
 from services.web.guard import Operating, Overseeing, Reading
 from services.web.parameters import Text, Version
 from services.web.routing import ApiRouter

@@ -4,8 +4,8 @@ from typing import Annotated
 
 from msgspec import Meta, Struct
 
-from services.operations import tokens
-from services.operations.callers import Caller, Role
+from services.operations.identity import tokens
+from services.operations.identity.callers import Caller, Role
 from services.web.guard import Administering, SignedIn
 from services.web.routing import ApiRouter
 from services.web.site import TheLedger

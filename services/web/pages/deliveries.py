@@ -10,8 +10,10 @@ from projections import terms
 from projections.states import DeliveryState
 from projections.states.delivery import Status
 from services.evidence import documents
-from services.operations import browsing, refusal_letter, sight, uploads
-from services.operations.callers import Caller, May
+from services.operations.finding import browsing
+from services.operations.identity import sight
+from services.operations.identity.callers import Caller, May
+from services.operations.intake import refusal_letter, uploads
 from services.runtime import stalls
 from services.runtime.ledger import Ledger
 from services.web.guard import Reading

@@ -4,7 +4,8 @@ from typing import Annotated, Literal
 
 from fastapi import Query, Request, Response
 
-from services.operations import browsing, census, search, sight
+from services.operations.finding import browsing, census, search
+from services.operations.identity import sight
 from services.web.guard import Browsing
 from services.web.pages.rendering import page
 from services.web.routing import Router

@@ -6,7 +6,10 @@ from typing import Annotated
 from fastapi import Query, Request, Response
 
 from events.errors import NotFound
-from services.operations import audit, browsing, life, lookup, sight
+from services.operations import audit
+from services.operations.finding import browsing, lookup
+from services.operations.identity import sight
+from services.operations.lifecycle import life
 from services.web.guard import Overseeing, Reading
 from services.web.pages.rendering import page
 from services.web.routing import Router

@@ -6,8 +6,10 @@ from fastapi import FastAPI, Request, Response
 
 from projections import aips, objects
 from projections.states import AipState, DeliveryState, EntityState, FileState, RepresentationState, State
-from services.operations import browsing, downloads, presentation, previews, sight
-from services.operations.callers import Caller
+from services.operations.access import downloads
+from services.operations.finding import browsing, presentation, previews
+from services.operations.identity import sight
+from services.operations.identity.callers import Caller
 from services.runtime.ledger import Ledger
 from services.web.pages.deliveries import delivery_page
 from services.web.pages.rendering import page

@@ -6,8 +6,10 @@ from fastapi import Request, Response
 from events.errors import WrongUsage
 from events.ids import new_id
 from projections import objects
-from services.operations import browsing, order_agreements, orders, sight
-from services.operations.callers import Caller
+from services.operations.access import order_agreements, orders
+from services.operations.finding import browsing
+from services.operations.identity import sight
+from services.operations.identity.callers import Caller
 from services.runtime.ledger import Ledger
 from services.web.guard import FollowingOrders, Ordering
 from services.web.pages.forms import Form

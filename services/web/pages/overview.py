@@ -2,8 +2,9 @@
 
 from fastapi import Request, Response
 
-from services.operations import browsing, census, health
-from services.operations.callers import May
+from services.operations.finding import browsing, census
+from services.operations.identity.callers import May
+from services.operations.oversight import health
 from services.web.guard import SignedIn
 from services.web.pages.rendering import page, see
 from services.web.routing import Router

@@ -10,8 +10,10 @@ from events.errors import Refused, WrongUsage
 from events.terms.policy import default_policy_text, parse_policy
 from projections import runs as recorded_runs
 from projections import terms
-from services.operations import browsing, policy, reprocessing, runs
-from services.operations.selection import Selection
+from services.operations.finding import browsing
+from services.operations.reprocessing import plans, runs
+from services.operations.reprocessing.selection import Selection
+from services.operations.terms import policy
 from services.runtime.ledger import Ledger
 from services.web.guard import Operating, Overseeing
 from services.web.pages.forms import Form, chosen, reason_in
@@ -54,7 +56,7 @@ async def preview(_: Operating, ledger: TheLedger, request: Request, form: Form)
         proposed = parse_policy(text, NAME)
     except (Refused, WrongUsage) as fault:
         return await _editor(request, ledger, text, fault)
-    plan = await reprocessing.plan(ledger, Selection(), policy=proposed)
+    plan = await plans.plan(ledger, Selection(), policy=proposed)
     lines = difflib.unified_diff(standing["text"].splitlines(), text.splitlines(), n=2, lineterm="")
     values = {
         "text": text,
@@ -78,7 +80,7 @@ async def adopt(caller: Operating, ledger: TheLedger, request: Request, form: Fo
         return await _editor(request, ledger, form["text"], fault)
     run = None
     if then == "run":
-        run = await reprocessing.open_run(ledger, await reprocessing.plan(ledger, Selection()), caller.agent, reason)
+        run = await plans.open_run(ledger, await plans.plan(ledger, Selection()), caller.agent, reason)
     return see(f"/runs/{run.id}") if run else see("/policy", done="policy")
 
 

@@ -7,8 +7,8 @@ from fastapi import Request, Response
 from fastapi.responses import RedirectResponse
 
 from events.errors import NotFound, WrongUsage
-from services.operations.callers import NotSignedIn
-from services.operations.oidc import Attempt, Provider
+from services.operations.identity.callers import NotSignedIn
+from services.operations.identity.oidc import Attempt, Provider
 from services.web.guard import Public
 from services.web.pages.forms import own_path
 from services.web.pages.sign_in import admit, refuse

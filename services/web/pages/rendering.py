@@ -14,7 +14,7 @@ from fastapi.responses import HTMLResponse, RedirectResponse
 from events.details.quality import DEFECTS
 from events.errors import NotFound
 from events.names import printable
-from services.operations.callers import May
+from services.operations.identity.callers import May
 from services.web.guard import Public, caller_of
 from services.web.pages.language import NAMES, language, language_of
 from services.web.routing import Router

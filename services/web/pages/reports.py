@@ -7,7 +7,7 @@ from fastapi import Request, Response
 
 from events.errors import WrongUsage
 from services.evidence import documents
-from services.operations import browsing, lookup
+from services.operations.finding import browsing, lookup
 from services.operations.report import report
 from services.web.guard import Overseeing
 from services.web.pages.rendering import attachment, page

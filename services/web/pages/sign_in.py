@@ -6,8 +6,8 @@ from urllib.parse import urlsplit
 
 from fastapi import FastAPI, Request, Response
 
-from services.operations import browser_sessions, tokens
-from services.operations.callers import Caller, Forbidden, NotSignedIn, is_reserved
+from services.operations.identity import browser_sessions, tokens
+from services.operations.identity.callers import Caller, Forbidden, NotSignedIn, is_reserved
 from services.web.guard import Anyone, Public
 from services.web.pages import language
 from services.web.pages.forms import Form, own_path

@@ -4,7 +4,8 @@ from fastapi import Request, Response
 
 from events.errors import Refused, WrongUsage
 from events.vocabulary import Outcome, Step
-from services.operations import browsing, webhooks
+from services.operations import webhooks
+from services.operations.finding import browsing
 from services.runtime.ledger import Ledger
 from services.web.guard import Administering
 from services.web.pages.forms import Form, chosen

@@ -5,8 +5,8 @@ from datetime import UTC, datetime
 from fastapi import Request, Response
 
 from events.errors import WrongUsage
-from services.operations import tokens
-from services.operations.callers import Role
+from services.operations.identity import tokens
+from services.operations.identity.callers import Role
 from services.runtime.ledger import Ledger
 from services.web.guard import Administering
 from services.web.pages.forms import Form, chosen, listed_in

@@ -5,7 +5,11 @@ from fastapi import Request, Response
 from events.details.quality import Reviewed
 from projections import objects, reviews
 from projections.states import DeliveryState
-from services.operations import browsing, custody, failed, orders, quality_control, retention, sight
+from services.operations.access import orders
+from services.operations.finding import browsing
+from services.operations.identity import sight
+from services.operations.intake import failed
+from services.operations.keeping import custody, quality_control, retention
 from services.web.guard import Operating, Overseeing
 from services.web.pages.forms import Form, chosen, own_path, reason_in
 from services.web.pages.rendering import page, see

@@ -7,7 +7,7 @@ import subprocess
 import sys
 
 from events.terms import toml
-from services.operations import policy
+from services.operations.terms import policy
 from services.runtime.ledger import open_ledger
 from tests.support.archive import PATIENCE_SECONDS, ROOT, TESTER
 

@@ -7,7 +7,8 @@ import sys
 
 import pytest
 
-from services.operations import doctor, sealing
+from services.operations.keeping import sealing
+from services.operations.oversight import doctor
 from services.runtime.ledger import open_ledger
 from services.runtime.settings import Settings
 from tests.support.archive import ROOT

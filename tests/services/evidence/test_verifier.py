@@ -20,7 +20,9 @@ from events.notes import Checkpoint, PrivateKey, from_base64, to_base64
 from services.evidence import bundle, opening, timestamps
 from services.evidence.bundle import BundleWriter, Manifest
 from services.evidence.verifier import verify_bundle
-from services.operations import audit, lookup, sealing
+from services.operations import audit
+from services.operations.finding import lookup
+from services.operations.keeping import sealing
 from services.runtime.ledger import open_ledger
 from services.workflow.sealing import Sealer
 from services.workflow.signing import Signing

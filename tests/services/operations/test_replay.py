@@ -16,8 +16,11 @@ from projections import objects
 from projections.history import Moment
 from projections.projector import Projector
 from projections.states import AipState, FileState
-from services.operations import changes, lookup, policy, replay, reprocessing, runs, trail, views
-from services.operations.selection import Selection
+from services.operations.finding import lookup, views
+from services.operations.lifecycle import changes, replay, trail
+from services.operations.reprocessing import plans, runs
+from services.operations.reprocessing.selection import Selection
+from services.operations.terms import policy
 from services.runtime.ledger import open_ledger
 from tests.support.archive import TESTER
 from tests.support.deliveries import write_tree
@@ -40,7 +43,7 @@ def history(new_archive):
             agreement = await ledger.agree(AGREEMENT)
             results = await asyncio.gather(ledger.ingest(folder, agreement), ledger.ingest(refused))
             await policy.set_policy(ledger, 'digest_algorithms = ["sha512", "sha3_256"]', "policy", TESTER)
-            run = await reprocessing.open_run(ledger, await reprocessing.plan(ledger, Selection()), TESTER)
+            run = await plans.open_run(ledger, await plans.plan(ledger, Selection()), TESTER)
             await runs.wait(ledger, run.id)
             await ledger.settle()
         ledgers = [await stack.enter_async_context(open_ledger(one.settings)) for one in (archive, stopped)]

@@ -16,10 +16,11 @@ from events.ids import urn
 from projections import objects
 from projections.states import AipState
 from services.evidence.documents import render
-from services.operations import fixity, policy
-from services.operations.lookup import Period
-from services.operations.refusals import Refusals
+from services.operations.finding.lookup import Period
+from services.operations.identity.refusals import Refusals
+from services.operations.keeping import fixity
 from services.operations.report import SECTIONS, report
+from services.operations.terms import policy
 from services.runtime.ledger import open_ledger
 from services.storage.layout import object_folder
 from tests.support.archive import TESTER

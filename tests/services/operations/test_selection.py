@@ -3,8 +3,8 @@ from datetime import UTC, datetime, timedelta
 import pytest
 
 from events.errors import NotFound, WrongUsage
-from services.operations import groups, reprocessing
-from services.operations.selection import Selection
+from services.operations.reprocessing import groups, plans
+from services.operations.reprocessing.selection import Selection
 from tests.support import specimens
 from tests.support.archive import TESTER
 from tests.support.reprocessing import change_policy, files_by_path
@@ -26,7 +26,7 @@ async def test_each_kind_of_selection_narrows_the_dry_run(ledger, make_folder):
     collection = {*pictures, "label.txt"}
 
     async def chosen(**fields):
-        return {one.name for one in (await reprocessing.plan(ledger, Selection(**fields))).outdated}
+        return {one.name for one in (await plans.plan(ledger, Selection(**fields))).outdated}
 
     for fields, expected in [
         ({}, collection | {"minutes.txt"}),

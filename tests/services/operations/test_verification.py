@@ -12,7 +12,7 @@ from events.leaves import message_digest
 from events.log import Message, pages
 from events.notes import Checkpoint, PrivateKey
 from events.vocabulary import Outcome, Step
-from services.operations import sealing
+from services.operations.keeping import sealing
 from services.operations.verification import verify_ledger
 from services.operations.verification.log import out_of_place
 from services.runtime.ledger import open_ledger

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from events.details.structure import Field
 from events.names import to_text
 from services.packages import bagit_writer
-from services.packages.outgoing import Outgoing, Places, write_folder
+from services.packages.writing.outgoing import Outgoing, Places, write_folder
 from tests.support.packages import assert_only, package_of, verdict
 
 NAMES = st.binary(min_size=1, max_size=12) | st.text("%0AD25 \n\r*~\\é", min_size=1, max_size=8).map(str.encode)

@@ -10,9 +10,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
-from services.packages import xml
 from services.packages.edavid.scanning import Base64
 from services.packages.examination import examine
+from services.packages.reading import xml
 from services.packages.source import open_source
 from tests.support.packages import assert_only, built_in, edited, example, package_of, verdict
 

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from services.packages.edtf import is_edtf
+from services.packages.reading.edtf import is_edtf
 
 GOOD = """1988 1988-10 1988-10-27 192u 192X 2014-uu-uu XXXX-XX-XX uuuu 1988-XX-XX 2016-01-27T13:00 2016-02-29
 1988-10-27T15:35:54Z 1988-10-27T15:35:54+1:00 1988-23 -1988 Y170000002 y-17000 1988-10~ 1988-10? 1988-10% 1984?~

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from services.operations.check import check
-from services.packages.checksum_lines import read_lines
-from services.packages.checksums import algorithm_named
+from services.operations.intake.check import check
+from services.packages.reading.checksum_lines import read_lines
+from services.packages.reading.checksums import algorithm_named
 from tests.support.sidecar_exports import agreed, found, package_at
 
 NAME, CONTENT = "map/café, nr 1.txt", b"koffie\n"

@@ -2,7 +2,7 @@ import random
 
 from lxml import etree
 
-from services.packages.markup import BLANK, Form, build
+from services.packages.writing.markup import BLANK, Form, build
 
 
 def node(first, second):

@@ -4,7 +4,7 @@ import random
 import pytest
 from lxml import etree
 
-from services.operations.check import check
+from services.operations.intake.check import check
 from services.packages.mdto import rules
 from services.packages.mdto.elements import VERSIONS
 from tests.support.sidecar_exports import (

@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 from events.details.structure import Rights
-from services.operations.check import check
+from services.operations.intake.check import check
 from services.packages.topx import rules
 from services.packages.topx.elements import RIP_NAMESPACE, TOPX
 from tests.support.sidecar_exports import (

@@ -1,9 +1,9 @@
 import pytest
 
 from events.errors import Refused
-from services.operations import agreements
-from services.packages import xml
-from services.packages.xsd import XS, agreed_faults
+from services.operations.terms import agreements
+from services.packages.reading import xml
+from services.packages.reading.xsd import XS, agreed_faults
 
 
 @pytest.mark.parametrize(

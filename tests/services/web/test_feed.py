@@ -7,7 +7,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from events.codec import newest_schema_id, schema_files
-from services.operations import deliveries
+from services.operations.intake import deliveries
 from services.runtime import stalls
 from services.runtime.ledger import open_ledger
 from tests.support.api import answer, deliver, every, problem

@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from schemathesis import GenerationMode
 from schemathesis.specs.openapi.checks import response_schema_conformance
 
-from services.operations import orders
-from services.operations.callers import Caller, Role
+from services.operations.access import orders
+from services.operations.identity.callers import Caller, Role
 from tests.support.api import OPEN, answer, every
 from tests.support.deliveries import write_tree
 

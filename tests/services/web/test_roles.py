@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from services.operations.callers import Role
+from services.operations.identity.callers import Role
 from services.web.app import routers
 from services.web.routing import Router
 

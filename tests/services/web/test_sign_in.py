@@ -9,8 +9,8 @@ import pytest
 from cryptography.hazmat.primitives.asymmetric import rsa
 
 from events.errors import EnvironmentFault, WrongUsage
-from services.operations.callers import NotSignedIn, Role
-from services.operations.oidc import OidcSettings, Provider
+from services.operations.identity.callers import NotSignedIn, Role
+from services.operations.identity.oidc import OidcSettings, Provider
 from tests.support.api import answer, every, problem
 from tests.support.provider import consent, running_provider
 

@@ -19,7 +19,7 @@ from events.log import Message
 from events.log.kafka_topic import partition_of
 from events.model import originate
 from events.vocabulary import Step
-from services.operations import deliveries
+from services.operations.intake import deliveries
 from services.runtime.dev_broker import free_port
 from tests.support.api import answer, deliver, every
 from tests.support.archive import ROOT, TESTER, eventually

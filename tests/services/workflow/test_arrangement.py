@@ -4,7 +4,7 @@ from events import codec
 from events.details.structure import Claim, Field, Rights
 from events.model import Agent, error, originate
 from events.vocabulary import Step
-from services.packages.model import Entity, Member, Package, PastEvent, Representation
+from services.packages.reading.model import Entity, Member, Package, PastEvent, Representation
 from services.workflow.arrangement import Arrangement
 from services.workflow.findings import findings
 

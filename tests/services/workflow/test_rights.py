@@ -5,7 +5,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from events.details.structure import Rights
-from services.packages.licences import rights_of
+from services.packages.reading.licences import rights_of
 from services.workflow.rights import ACTS, LADDER, rule
 
 DAY = date(2030, 6, 1)

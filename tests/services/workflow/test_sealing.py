@@ -12,7 +12,7 @@ from events.log import pages
 from events.notes import Checkpoint
 from projections import seals, trail
 from projections.projector import Projector
-from services.operations import sealing
+from services.operations.keeping import sealing
 from services.operations.verification import verify_ledger
 from services.runtime.ledger import open_ledger
 from services.storage import checkpoints

@@ -14,7 +14,7 @@ from events.terms.policy import TargetName
 from events.vocabulary import Category, Outcome, Step
 from projections import orders, runs
 from projections.states import delivery
-from services.operations.callers import Role
+from services.operations.identity.callers import Role
 from services.operations.report import SECTIONS
 from services.runtime.runners import processor_kinds
 from services.web.pages import language, rendering, workflow_picture

@@ -14,7 +14,8 @@ from events.model import Link, originate
 from events.terms.recipients import recipient
 from events.vocabulary import Category, Outcome, Step
 from projections import trail
-from services.operations import fixity, recovery, webhooks
+from services.operations import webhooks
+from services.operations.keeping import fixity, recovery
 from services.processors.alarm import Alarm
 from services.processors.notification import Notification
 from services.runtime import clock, runners, stalls

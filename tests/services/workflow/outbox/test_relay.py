@@ -13,7 +13,8 @@ from events.codec import to_json
 from events.errors import NotFound, Refused, WrongUsage
 from events.model import originate
 from events.vocabulary import Outcome, Step
-from services.operations import recovery, webhooks
+from services.operations import webhooks
+from services.operations.keeping import recovery
 from services.operations.webhooks import Filter
 from services.processors.webhooks import Webhooks
 from services.runtime import clock

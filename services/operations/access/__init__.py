@@ -1,0 +1,1 @@
+"""Hand the holdings out: orders, downloads and exports."""

@@ -1,0 +1,1 @@
+"""Hand deliveries in, and decide on those that failed."""

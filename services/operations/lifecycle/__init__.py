@@ -1,0 +1,1 @@
+"""Tell what happened to an object, and what that changed."""

@@ -1,0 +1,1 @@
+"""How the ledger and its machine stand."""
