@@ -107,6 +107,7 @@ def take(kroniek):
     _reading(kroniek, delivery, aip, file)
     _webhooks(kroniek)
     _evidence(kroniek, aip)
+    _retirement(kroniek)
 
 
 def _intake(kroniek):
@@ -229,3 +230,12 @@ def _evidence(kroniek, aip):
     kroniek("audit", aip, "-o", "bundle.zip")
     kroniek("verify", "bundle.zip", "--key", kroniek("key")["key"], "--file", "letters", case="bundle")
     kroniek("verify", "--strict")
+
+
+def _retirement(kroniek):
+    """In an archive of its own, since the other keeps its vault."""
+    (folder := kroniek.folder / "other").mkdir()
+    Terminal(folder)("ingest", kroniek.folder / "drop", *BY)
+    without_vault = Terminal(folder, locations="")
+    without_vault("copies retire", "vault", *WHY)
+    kroniek.seen |= without_vault.seen

@@ -180,6 +180,7 @@ async def test_the_log_moves_to_kafka_once_the_processors_have_stopped(archive, 
     moved = archive.json("log", "copy", "--to", kafka_settings.servers)
 
     assert not early.switched
+    assert moved["switched"] is True
     assert early.copied + moved["copied"] == moved["events"]
     assert "log copy" in archive.run("list", status=3).stderr
     on_kafka(archive, kafka_settings)
