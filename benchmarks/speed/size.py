@@ -26,7 +26,7 @@ _SIZES = """
 
 
 def _export(bench: Bench, count: int, home: Path) -> tuple[float, int]:
-    archive = topx_exports.write_export(bench.folder / f"export-{count}", count)
+    archive = topx_exports.write_export(bench.folder / f"export-{home.name}", count)
     tar = topx_exports.packed(archive)
     shutil.rmtree(archive)
     with harness.usage() as used:
@@ -36,8 +36,11 @@ def _export(bench: Bench, count: int, home: Path) -> tuple[float, int]:
 
 
 def large_export(bench: Bench) -> bool:
-    small, _ = _export(bench, bench.scaled(5000), bench.home("topx"))
+    """The small export runs on each side of the large one, since a machine's speed drifts."""
+    before, _ = _export(bench, bench.scaled(5000), bench.home("topx-before"))
     large, memory = _export(bench, bench.scaled(50_000), bench.home("large"))
+    after, _ = _export(bench, bench.scaled(5000), bench.home("topx-after"))
+    small = (before + after) / 2
     linear = harness.report("ten times the export, times as long", large / small, at_most=11)
     return harness.report("the large export, GB for all processes", memory / 1e9, at_most=2) and linear
 
