@@ -119,9 +119,9 @@ def move_to_zone(monkeypatch):
 
 
 async def test_an_embargoed_record_is_refused_the_day_before_and_granted_on_its_date(ledger, make_tar, move_to_zone):
-    # Two zones that are 24 hours apart, chosen so that it is about noon in both.
-    hour = time.gmtime().tm_hour
-    eve, day = (f"<zone>{offset:+}" for offset in ((hour - 12) % 24, (hour - 12) % 24 - 24))
+    # Two zones that are 24 hours apart, chosen so that it is about noon in both. Neither may lie a whole day from UTC.
+    behind = (time.gmtime().tm_hour - 12) % 24 or 1
+    eve, day = f"<zone>{behind:+}", f"<zone>{behind - 24:+}"
     opening = move_to_zone(day)
     dated = openness("Openbaar", f"<datum>{opening}</datum>")
     export = edited(topx_export(), "A/S/D1/D1.metadata", openness("Openbaar"), dated)

@@ -8,7 +8,7 @@ from events.errors import Refused
 from events.log import pages
 from services.operations.access import exports
 from services.operations.finding import lookup
-from services.operations.keeping import fixity, recovery, revisions
+from services.operations.keeping import fixity, log_move, recovery, revisions
 from services.runtime.ledger import open_ledger
 from services.storage import log_files, segments
 from services.workflow.preserved_log import preserve
@@ -172,7 +172,7 @@ async def test_the_log_moves_to_kafka_once_the_processors_have_stopped(archive, 
     async with archive.running() as ledger:
         await ledger.ingest(make_folder(FILES, "one"))
         on_kafka(archive, kafka_settings)
-        early = await recovery.move_to_kafka(archive.settings)
+        early = await log_move.move_to_kafka(archive.settings)
         await ledger.ingest(make_folder(FILES, "two"))
     archive.configure(kafka="")
     tables, held = archive.tables(), await streams(archive)

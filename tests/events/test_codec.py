@@ -38,7 +38,7 @@ def test_an_event_survives_the_wire(step, text, fields):
 @pytest.mark.parametrize("schema_id", codec.schema_files())
 def test_the_schema_in_pieces_reads_and_writes_what_the_whole_does(schema_id):
     whole = codec.parsed_schema(schema_id)
-    head, details, _ = wire.pieces_of(json.loads(codec.schema_files()[schema_id].read_text()))
+    _, head, details, _ = wire.pieces_of(json.loads(codec.schema_files()[schema_id].read_text()))
     random.seed(schema_id)
     for number, (name, schema) in details.items():
         record, detail = generate_one(head) | {"time": 0}, generate_one(schema)

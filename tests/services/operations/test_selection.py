@@ -50,7 +50,7 @@ async def test_each_kind_of_selection_narrows_the_dry_run(ledger, make_folder):
         ({"groups": ("plan7",)}, NotFound, 'Did you mean "plan 7"'),
         ({"archives": ("nowhere\0",)}, NotFound, "No archive"),
         ({"levels": ("E",)}, WrongUsage, "no level E"),
-        ({"since": "yesterday"}, WrongUsage, "not a date"),
+        ({"since": "yesterday"}, WrongUsage, "not a time"),
     ]:
         with pytest.raises(error, match=said):
             await chosen(**fields)

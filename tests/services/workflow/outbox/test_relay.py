@@ -14,7 +14,7 @@ from events.errors import NotFound, Refused, WrongUsage
 from events.model import originate
 from events.vocabulary import Outcome, Step
 from services.operations import webhooks
-from services.operations.keeping import recovery
+from services.operations.keeping import log_move
 from services.operations.webhooks import Filter
 from services.processors.webhooks import Webhooks
 from services.runtime import clock
@@ -326,7 +326,7 @@ async def test_after_a_move_to_kafka_a_hook_goes_on_where_it_was(archive, kafka_
         await Relay(ledger).run()
         events += await record(ledger, "abc")
     archive.configure(kafka=kafka_settings.servers, kafka_topic=kafka_settings.topic, kafka_partitions=3)
-    await recovery.move_to_kafka(archive.settings)
+    await log_move.move_to_kafka(archive.settings)
 
     async with open_ledger(archive.settings) as ledger:
         events += await record(ledger, "abc")
